@@ -1,0 +1,1 @@
+"""Accuracy, speed and soak measurements beside the peers. Not installed."""

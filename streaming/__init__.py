@@ -1,0 +1,3 @@
+"""The engine: blocks of samples go in, a clean trace and beats come out."""
+
+__all__: list[str] = []
