@@ -64,7 +64,8 @@ class _Tones:
 
     def at(self, times_s: Samples) -> Samples:
         """A column for each tone."""
-        return np.sin(times_s[:, None] * self.radians_per_s + self._phases)
+        tones: Samples = np.sin(times_s[:, None] * self.radians_per_s + self._phases)
+        return tones
 
 
 class SyntheticEcg:
@@ -145,7 +146,7 @@ def synthetic_ecg(duration_s: float, fs: float, **options: Any) -> tuple[Samples
 
 
 class SyntheticSource(Source):
-    """The synthetic ECG as an unpaced source, endless without a duration. The options are `SyntheticEcg`'s."""
+    """An unpaced source, endless without a duration. The options are `SyntheticEcg`'s."""
 
     def __init__(self, duration_s: float | None = None, fs: float = 250, **options: Any) -> None:
         self.ecg = SyntheticEcg(fs, **options)
