@@ -1,0 +1,5 @@
+"""`python -m streaming` is the `ecgstream` command."""
+
+from streaming.cli import main
+
+raise SystemExit(main())

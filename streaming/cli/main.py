@@ -1,0 +1,89 @@
+"""Picks the command, runs it, and turns a user's mistake into one line."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from streaming.cli.session import tell
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "demo": "run a noisy synthetic ECG from a simulated board through the whole product",
+    "attach": "read a serial ECG board",
+    "replay": "replay a recording, in real time by default",
+    "simulate": "play a board on a pseudo-terminal",
+    "profile": "measure latency and headroom on this computer",
+    "export": "build the kernels for a microcontroller",
+    "report": "write a PDF report of a stored run",
+}
+
+FAILED = 1
+MISUSED = 2
+INTERRUPTED = 130  # the shells' status for Ctrl-C
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        tell(f"{self.prog}: {message} (see {self.prog} --help)")
+        raise SystemExit(MISUSED)
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from streaming.version import version
+
+        print("ecgstream", version())
+        parser.exit()
+
+
+def build_parser(command: str | None = None) -> argparse.ArgumentParser:
+    """A parser that lists every command, but loads the module and flags of `command` alone."""
+    parser = _Parser(
+        prog="ecgstream",
+        description="A clean ECG trace and timed beats, live, from a serial board or a recording.",
+        epilog="Not a medical device. New here? Try: ecgstream demo --view",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    for name, purpose in COMMANDS.items():
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        subparser = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
+        if name == command:
+            module = importlib.import_module(f"streaming.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command line and returns its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        parser = build_parser(next((word for word in words if not word.startswith("-")), None))
+        args = parser.parse_args(words)
+        if args.command is None:
+            parser.print_help(sys.stderr)
+            return MISUSED
+        return int(args.run(args))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        sys.stdout = None  # or Python would fail again, flushing it at exit
+        return 0
+    except Exception as error:
+        from drivers.source import SourceError
+
+        # `python -X dev -m streaming` shows the traceback.
+        if sys.flags.dev_mode or not isinstance(error, SourceError | ValueError | OSError):
+            raise
+        tell(f"ecgstream: {_cause(error)}")
+        return FAILED
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

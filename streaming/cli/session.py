@@ -1,0 +1,176 @@
+"""What `demo`, `attach` and `replay` share: their flags, and running a source with the outputs asked for."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streaming.outputs.wording import printable
+
+if TYPE_CHECKING:
+    from drivers.source import Source
+    from streaming.outputs.interface import Output
+
+COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
+
+
+def tell(text: str) -> None:
+    """A status line on standard error."""
+    with suppress(OSError):  # nobody is listening
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def add_pipeline_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `pipeline_options` reads."""
+    from streaming.presets import PRESET_NAMES
+
+    group = parser.add_argument_group("processing")
+    group.add_argument(
+        "--preset",
+        choices=PRESET_NAMES,
+        default="diagnostic",
+        metavar="NAME",
+        help="how to clean the trace: %(choices)s (default: %(default)s)",
+    )
+    group.add_argument(
+        "--mains",
+        choices=("auto", "50", "60", "off"),
+        default="auto",
+        help="the mains frequency in hertz, whose hum is removed (default: %(default)s)",
+    )
+    group.add_argument(
+        "--set",
+        type=_parameter,
+        action="append",
+        default=[],
+        dest="parameters",
+        metavar="NAME=VALUE",
+        help="set a parameter of the preset; may be repeated",
+    )
+
+
+def pipeline_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `Pipeline`, all but the rate and the number of leads."""
+    mains = int(args.mains) if args.mains.isdigit() else args.mains
+    return {"preset": args.preset, "mains": mains, **dict(args.parameters)}
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that `run_source` reads."""
+    add_pipeline_arguments(parser)
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", type=Path, metavar="DIR", help="store the run in this folder")
+    group.add_argument("--duration", type=_seconds, metavar="SECONDS", help="stop after this much signal")
+    group.add_argument("--jsonl", action="store_true", help="print beats, states and events as JSON lines")
+    group.add_argument("--view", action="store_true", help="serve a live page and print its address")
+    group.add_argument("--view-port", type=_port, metavar="N", help="the page's port (default: any free one)")
+    group.add_argument(
+        "--view-host",
+        metavar="ADDRESS",
+        help="serve the page on this address, 0.0.0.0 for all of them, with a token in its link"
+        " (default: this computer only)",
+    )
+
+
+def run_source(open_source: Callable[[], Source], args: argparse.Namespace) -> int:
+    """Opens the source, runs it to its end with the outputs that `args` asks for, and closes it."""
+    from streaming.outputs.terminal import open_terminal
+
+    stop = _Stop()
+    with ExitStack() as stack:
+        stack.enter_context(_on_signals(stop))
+        # Outputs first: a folder or port that is taken is refused before any board is started.
+        outputs = _stored_and_served(args, stack)
+        source = stack.enter_context(open_source())
+        info = source.info
+        stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
+        terminal = stack.enter_context(open_terminal(jsonl=args.jsonl))
+
+        from firmware_sim.jit import on_first_compile
+        from streaming.pipeline import Pipeline
+        from streaming.run import run_stream
+
+        stack.enter_context(on_first_compile(lambda: terminal.tell(COMPILING)))
+        pipeline = Pipeline(info.fs, leads=len(info.leads), **pipeline_options(args))
+        stop.gently = True
+        run_stream(source, *outputs, terminal, pipeline=pipeline, duration_s=args.duration, stop=stop.asked)
+    return 0
+
+
+def _stored_and_served(args: argparse.Namespace, stack: ExitStack) -> list[Output]:
+    outputs: list[Output] = []
+    if args.out is not None:
+        from streaming.outputs.recorder import Recorder
+
+        outputs.append(Recorder(args.out))
+    if args.view or args.view_host is not None or args.view_port is not None:
+        from streaming.outputs.view.server import LiveView
+
+        view = stack.enter_context(LiveView(host=args.view_host, port=args.view_port or 0))
+        tell(f"Live view: {view.url}")
+        outputs.append(view)
+    return outputs
+
+
+class _Stop:
+    """A signal handler. Once a run has something to lose, the first signal ends it in good order."""
+
+    def __init__(self) -> None:
+        self.asked = threading.Event()
+        self.gently = False
+
+    def __call__(self, *_: object) -> None:
+        at_once = self.asked.is_set() or not self.gently
+        self.asked.set()
+        if at_once:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def _on_signals(handler: Callable[..., None]) -> Iterator[None]:
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+                number = getattr(signal, name, None)
+                under_nohup = name == "SIGHUP" and number and signal.getsignal(number) is signal.SIG_IGN
+                if number and not under_nohup:
+                    stack.callback(signal.signal, number, signal.signal(number, handler))
+        yield
+
+
+def _seconds(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
+
+
+def _port(text: str) -> int:
+    if text.isdecimal() and int(text) <= 65535:
+        return int(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+
+
+def _parameter(text: str) -> tuple[str, object]:
+    name, _, value = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not name.isidentifier() or not value.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    if name in ("fs", "leads", "preset", "mains", "self"):
+        raise argparse.ArgumentTypeError(f"{name} is not a parameter of a preset")
+    values = tuple(_value(part.strip()) for part in value.split(",") if part.strip())
+    return name, values if "," in value else values[0]
+
+
+def _value(text: str) -> object:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

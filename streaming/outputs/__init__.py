@@ -1,0 +1,1 @@
+"""Where a run goes: the stored files, the terminal, JSON lines, the live page and the report."""

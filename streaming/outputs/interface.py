@@ -1,0 +1,53 @@
+"""What the run loop hands to an output."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.source import Samples
+
+if TYPE_CHECKING:
+    from streaming.outputs.status import Status
+
+Summary: TypeAlias = dict[str, Any]  # the content of summary.json
+
+
+class OutputError(OSError):
+    """An output cannot be opened or written. The message is one line: the cause, then the remedy."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """A stretch of the run, in samples: a gap or a signal state. A reconnect or a warning has no length."""
+
+    kind: str
+    start: int
+    end: int | None = None  # one past the last sample; None while the stretch goes on
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Update:
+    """What one block added to the run. The arrays are shared between outputs: read them only."""
+
+    raw: Samples  # (n, channels), as it arrived
+    clean: Samples  # (m, leads), the next finished samples
+    beats: NDArray[np.void]
+    events: tuple[Event, ...]  # a stretch comes twice: as it begins, and with its end
+
+
+class Output:
+    """Takes part in a run. Its methods are called from the run loop, so they must not wait long."""
+
+    def start(self, status: Status) -> None:
+        """Before the first update. `status` stays up to date throughout the run."""
+
+    def write(self, update: Update) -> None:
+        """After each block, and about four times a second while no samples come."""
+
+    def finish(self, summary: Summary) -> None:
+        """After the last update, however the run ended."""

@@ -1,0 +1,150 @@
+"""The running account of a run: what has arrived, what was lost, and how good the signal was."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.source import Block, Samples, StreamInfo
+from firmware_sim.beats import SignalState
+from streaming.outputs.interface import Event, Summary
+from streaming.outputs.rhythm import Rhythm
+from streaming.version import version
+
+if TYPE_CHECKING:
+    from streaming.pipeline import Pipeline
+
+FORMAT_VERSION = 1
+GAP = "gap"
+SILENCE_S = 2.0  # a live source that is quiet for longer no longer supports a heart rate
+
+
+class Status:
+    """The run so far. The run loop writes it; outputs read it."""
+
+    def __init__(
+        self, info: StreamInfo, pipeline: Pipeline, length: int | None, stop: threading.Event
+    ) -> None:
+        self.info = info
+        self.pipeline = pipeline
+        self.length = length  # in samples, if known in advance
+        self.stop = stop  # set it to end the run in good order
+        self.samples = 0
+        self.samples_lost = 0
+        self.beats = 0
+        self.latency_s: float | None = None  # from the last block's arrival to its results
+        self._identity = {"started": datetime.now().astimezone().isoformat(timespec="seconds")}
+        self._identity["software"] = f"ecgstream {version()}"
+        self._rhythm = Rhythm()
+        self._good_beats = 0
+        self._good_samples = 0
+        self._state = Event(SignalState.STARTING.label, 0)
+        self._gap: Event | None = None
+        self._heard_s = time.monotonic()
+
+    @property
+    def time_s(self) -> float:
+        return self.samples / self.info.fs
+
+    @property
+    def state(self) -> str:
+        """The signal's state now. The pipeline cannot know that a live source has fallen silent."""
+        silent = self.info.live and time.monotonic() - self._heard_s > SILENCE_S
+        return SignalState.MISSING.label if silent else self._state.kind
+
+    @property
+    def heart_rate_bpm(self) -> float | None:
+        """None while the signal does not support a rate."""
+        return None if self.state == SignalState.MISSING.label else self.pipeline.heart_rate_bpm
+
+    def add_block(self, block: Block, leads: Samples) -> list[Event]:
+        """Counts a block, of which `leads` are the columns being processed."""
+        events = [Event(event.kind, self.samples, self.samples, event.message) for event in block.events]
+        if len(leads):
+            finite = np.isfinite(leads)
+            if block.lead_off or finite.all():
+                events += self._end_gap(self.samples)
+            else:
+                events += self._follow_gaps(~finite.all(axis=1))
+            self.samples += len(leads)
+            self._heard_s = time.monotonic()
+            if block.arrival_s is not None:
+                self.latency_s = max(0.0, self._heard_s - block.arrival_s)
+        return events
+
+    def add_results(self, beats: NDArray[np.void], states: NDArray[np.void]) -> list[Event]:
+        """Counts what the pipeline decided."""
+        if len(beats):
+            self.beats += len(beats)
+            for rr_ms, good, dominant in zip(
+                beats["rr_ms"].tolist(), beats["good"].tolist(), beats["dominant"].tolist(), strict=True
+            ):
+                self._good_beats += good
+                self._rhythm.add(rr_ms, good and dominant)
+        events = []
+        for sample, state in states.tolist():
+            label = SignalState(state).label
+            if label != self._state.kind:
+                events += self._end_state(sample)
+                self._state = Event(label, self._state.start)
+                events.append(self._state)
+        return events
+
+    def end_stretches(self) -> list[Event]:
+        """Ends the gap and the state that were still going on at the end of the run."""
+        return [*self._end_gap(self.samples), *self._end_state(self.samples)]
+
+    def summary(self) -> Summary:
+        """The run so far, as summary.json has it."""
+        info = self.info
+        good_samples = self._good_samples
+        if self._state.kind == SignalState.GOOD.label:
+            good_samples += self.samples - self._state.start
+        return {
+            "format_version": FORMAT_VERSION,
+            "fs": info.fs,
+            "samples": self.samples,
+            "samples_lost": self.samples_lost,
+            "beats": self.beats,
+            "settings": self.pipeline.settings,
+            "duration_s": round(self.time_s, 3),
+            "good_beats": self._good_beats,
+            **self._rhythm.figures(),
+            "good_signal_fraction": round(good_samples / self.samples, 4) if self.samples else None,
+            "channels": [{"name": channel.name, "unit": channel.unit} for channel in info.channels],
+            "leads": list(info.leads),
+            "calibrated": all(info.channels[lead].calibrated for lead in info.leads),
+            "source": {"name": info.name, "notes": list(info.notes), "details": {}},
+            **self._identity,
+            "ended": None,
+            "error": None,
+        }
+
+    def _follow_gaps(self, lost: NDArray[np.bool_]) -> Iterator[Event]:
+        self.samples_lost += int(np.count_nonzero(lost))
+        for edge in np.flatnonzero(np.diff(lost, prepend=self._gap is not None)).tolist():
+            if self._gap is None:
+                self._gap = Event(GAP, self.samples + edge)
+                yield self._gap
+            else:
+                yield from self._end_gap(self.samples + edge)
+
+    def _end_gap(self, end: int) -> list[Event]:
+        gap, self._gap = self._gap, None
+        return [replace(gap, end=end)] if gap else []
+
+    def _end_state(self, end: int) -> list[Event]:
+        ended = replace(self._state, end=max(end, self._state.start))
+        assert ended.end is not None
+        if ended.kind == SignalState.GOOD.label:
+            self._good_samples += ended.end - ended.start
+        self._state = Event(ended.kind, ended.end)
+        never_began = ended.kind == SignalState.STARTING.label and ended.end == 0
+        return [] if never_began else [ended]

@@ -1,0 +1,29 @@
+"""Words and figures that the terminal, the page and the report have in common."""
+
+# For each signal state: what to call it, and what to do about it.
+STATES = {
+    "starting": ("Starting", ""),
+    "good": ("Good signal", ""),
+    "noisy": ("Noisy", "Keep still, relax, and press the electrodes on firmly."),
+    "clipping": ("Clipping", "Check the reference electrode, and move away from mains leads."),
+    "flat": ("Flat", "Check that the electrodes are on the skin and the cable is plugged in."),
+    "lead_off": ("Lead off", "An electrode has come loose: put it back on."),
+    "missing": ("No samples", "Check the cable or the radio link."),
+}
+
+
+def printable(text: str) -> str:
+    """One line with no control characters, so that a name from a file cannot drive a terminal."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
+def clock(time_s: float, decimals: int = 0) -> str:
+    """Time into the run, as 3:07 or 1:03:07."""
+    whole, fraction = divmod(int(round(time_s * 10**decimals, 6)), 10**decimals)
+    hours, minutes, seconds = whole // 3600, whole // 60 % 60, whole % 60
+    text = f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+    return f"{text}.{fraction:0{decimals}}" if decimals else text
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
