@@ -1,0 +1,5 @@
+"""The `diagnostic` preset. So far it removes the baseline only."""
+
+from firmware_sim.presets.baseline import design, process
+
+__all__ = ["design", "process"]

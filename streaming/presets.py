@@ -1,0 +1,84 @@
+"""The table of presets and their parameters. It imports nothing heavy, so that --help can show it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that the user may set. A whole default asks for a whole number."""
+
+    name: str
+    default: float
+    low: float
+    high: float
+
+    def checked(self, value: object) -> float:
+        whole = isinstance(self.default, int)
+        if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
+            number = float(value)  # type: ignore[arg-type]
+            if self.low <= number <= self.high:
+                return int(number) if whole else number
+        kind = "a whole number " if whole else ""
+        raise ValueError(f"{self.name} must be {kind}from {self.low:g} to {self.high:g}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A word that the user may pick. The first is the default."""
+
+    name: str
+    words: tuple[str, ...]
+
+    @property
+    def default(self) -> str:
+        return self.words[0]
+
+    def checked(self, value: object) -> str:
+        if isinstance(value, str) and value in self.words:
+            return value
+        raise ValueError(f"{self.name} must be one of {', '.join(self.words)}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A way to clean the trace. Its kernel is the module of the same name in firmware_sim.presets."""
+
+    name: str
+    summary: str
+    parameters: tuple[Parameter | Choice, ...] = ()
+
+    @property
+    def module(self) -> str:
+        return f"firmware_sim.presets.{self.name.replace('-', '_')}"
+
+    def checked(self, given: Mapping[str, object]) -> dict[str, object]:
+        """Every parameter's value: the given one if it is in range, or else its default."""
+        known = {parameter.name: parameter for parameter in self.parameters}
+        for name in given:
+            if name not in known:
+                raise ValueError(
+                    f"the {self.name} preset has no parameter {name!r}; it has {', '.join(known)}"
+                )
+        return {name: known[name].checked(given.get(name, known[name].default)) for name in known}
+
+
+_TABLE = (
+    Preset(
+        "diagnostic",
+        "beat templates, and QVR on what they leave, as strong as the noise asks for",
+        (Parameter("corner_hz", 0.4, 0.05, 5),),
+    ),
+    Preset("baseline", "QVR baseline removal alone", (Parameter("corner_hz", 0.4, 0.05, 5),)),
+)
+
+PRESETS = {preset.name: preset for preset in _TABLE}
+PRESET_NAMES = tuple(PRESETS)
+DEFAULT_PRESET = "diagnostic"
+
+
+def preset_named(name: object) -> Preset:
+    if isinstance(name, str) and name in PRESETS:
+        return PRESETS[name]
+    raise ValueError(f"preset must be one of {', '.join(PRESET_NAMES)}, not {name!r}")
