@@ -9,6 +9,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from firmware_sim.cache import cache_folder
+from firmware_sim.linking import step_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Record: TypeAlias = Any
 
 _FIRMWARE = {"_nrt": False, "error_model": "numpy"}
+_STEP = {**_FIRMWARE, "no_cfunc_wrapper": True, **step_options()}
 
 
 def kernel(function: Function) -> Function:
@@ -32,12 +34,12 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel. It has no Python entry of its own, which saves compile time."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_FIRMWARE)(function))
+    return cast(Function, register_jitable(**_STEP)(function))
 
 
 def inline(function: Function) -> Function:
     """A step that is always inlined: for what runs every sample."""
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, forceinline=True, **_FIRMWARE)(function))
+    return cast(Function, register_jitable(forceinline=True, **_STEP)(function))
 
 
 @contextmanager
