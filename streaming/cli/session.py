@@ -12,11 +12,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streaming.outputs.wording import printable
+from streaming.outputs.wording import counted, printable
 
 if TYPE_CHECKING:
     from drivers.source import Source
     from streaming.outputs.interface import Output
+    from streaming.outputs.lines import LineOutput
+    from streaming.outputs.terminal.commentary import Commentary
 
 COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
 
@@ -81,30 +83,51 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run_source(open_source: Callable[[], Source], args: argparse.Namespace) -> int:
     """Opens the source, runs it to its end with the outputs that `args` asks for, and closes it."""
-    from streaming.outputs.terminal import open_terminal
+    from streaming.outputs.terminal import open_commentary
 
     stop = _Stop()
     with ExitStack() as stack:
         stack.enter_context(_on_signals(stop))
+        commentary = stack.enter_context(open_commentary(data_on_stdout=args.jsonl))
         # Outputs first: a folder or port that is taken is refused before any board is started.
-        outputs = _stored_and_served(args, stack)
-        source = stack.enter_context(open_source())
-        info = source.info
-        stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
-        terminal = stack.enter_context(open_terminal(jsonl=args.jsonl))
+        outputs = _stored_and_served(args, stack, commentary)
+        lines = _data_lines(args, commentary)
+        with open_source() as source:
+            info = source.info
+            stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
 
-        from firmware_sim.jit import on_first_compile
-        from streaming.pipeline import Pipeline
-        from streaming.run import run_stream
+            from firmware_sim.jit import on_first_compile
+            from streaming.pipeline import Pipeline
+            from streaming.run import run_stream
 
-        stack.enter_context(on_first_compile(lambda: terminal.tell(COMPILING)))
-        pipeline = Pipeline(info.fs, leads=len(info.leads), **pipeline_options(args))
-        stop.gently = True
-        run_stream(source, *outputs, terminal, pipeline=pipeline, duration_s=args.duration, stop=stop.asked)
+            stack.enter_context(on_first_compile(lambda: commentary.tell(COMPILING)))
+            pipeline = Pipeline(info.fs, leads=len(info.leads), **pipeline_options(args))
+            stop.gently = True
+            outputs += [commentary] if lines is None else [lines, commentary]
+            summary = run_stream(
+                source, *outputs, pipeline=pipeline, duration_s=args.duration, stop=stop.asked
+            )
+        if lines is not None and lines.lines_lost:
+            commentary.tell(
+                f"Nothing was reading standard output: {counted(lines.lines_lost, 'line')} dropped."
+            )
+        if not summary["samples"]:
+            commentary.tell("No samples arrived.")
+        elif args.out is not None:
+            commentary.tell(f"Stored in {args.out}")
     return 0
 
 
-def _stored_and_served(args: argparse.Namespace, stack: ExitStack) -> list[Output]:
+def _data_lines(args: argparse.Namespace, commentary: Commentary) -> LineOutput | None:
+    from streaming.outputs.jsonl import JsonLines
+    from streaming.outputs.lines import BeatLines
+
+    if args.jsonl:
+        return JsonLines()
+    return None if commentary.shows_beats and sys.stdout.isatty() else BeatLines()
+
+
+def _stored_and_served(args: argparse.Namespace, stack: ExitStack, commentary: Commentary) -> list[Output]:
     outputs: list[Output] = []
     if args.out is not None:
         from streaming.outputs.recorder import Recorder
@@ -114,7 +137,7 @@ def _stored_and_served(args: argparse.Namespace, stack: ExitStack) -> list[Outpu
         from streaming.outputs.view.server import LiveView
 
         view = stack.enter_context(LiveView(host=args.view_host, port=args.view_port or 0))
-        tell(f"Live view: {view.url}")
+        commentary.tell(f"Live view: {view.url}")
         outputs.append(view)
     return outputs
 

@@ -72,7 +72,7 @@ class Status:
             if block.lead_off or finite.all():
                 events += self._end_gap(self.samples)
             else:
-                events += self._follow_gaps(~finite.all(axis=1))
+                events += self._follow_gaps(np.logical_not(finite.all(axis=1)))
             self.samples += len(leads)
             self._heard_s = time.monotonic()
             if block.arrival_s is not None:

@@ -1,0 +1,59 @@
+"""Beats and events as named fields. The CSV files and the JSON lines share them."""
+
+import json
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streaming.outputs.interface import Event
+
+Fields: TypeAlias = dict[str, Any]
+
+BEAT_FIELDS = (
+    "sample",
+    "time_s",
+    "rr_ms",
+    "heart_rate_bpm",
+    "reported",
+    "reported_s",
+    "quality",
+    "good",
+    "morphology",
+    "dominant",
+    "novel",
+)
+EVENT_FIELDS = ("kind", "start", "end", "start_s", "end_s", "message")
+
+
+def beat_fields(beats: NDArray[np.void], fs: float) -> list[Fields]:
+    """A value that is unknown is None."""
+    columns = {name: beats[name] for name in beats.dtype.names or ()}
+    columns["time_s"] = np.round(beats["sample"] / fs, 5)
+    columns["reported_s"] = np.round(beats["reported"] / fs, 5)
+    for name in ("rr_ms", "heart_rate_bpm"):
+        columns[name] = np.where(np.isnan(beats[name]), np.array(None), np.round(beats[name], 2))
+    rows = zip(*(columns[name].tolist() for name in BEAT_FIELDS), strict=True)
+    return [dict(zip(BEAT_FIELDS, row, strict=True)) for row in rows]
+
+
+def event_fields(event: Event, fs: float) -> Fields:
+    end_s = None if event.end is None else round(event.end / fs, 5)
+    row = event.kind, event.start, event.end, round(event.start / fs, 5), end_s, event.message
+    return dict(zip(EVENT_FIELDS, row, strict=True))
+
+
+def to_json(content: object, indent: int | None = None) -> str:
+    """Strict JSON, whatever a source put into its details."""
+    return json.dumps(_plain(content), indent=indent, default=str)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

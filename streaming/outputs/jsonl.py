@@ -1,0 +1,41 @@
+"""A run as JSON lines, for other programs."""
+
+import json
+
+from streaming.outputs.fields import beat_fields, event_fields, to_json
+from streaming.outputs.interface import Event, Summary, Update
+from streaming.outputs.lines import LineOutput
+from streaming.outputs.wording import STATES
+
+START_FIELDS = ("format_version", "fs", "settings", "channels", "leads", "calibrated", "source", "started")
+
+
+class JsonLines(LineOutput):
+    """Prints a JSON object a line on `stream`, by default standard output: beats, states, events, summary."""
+
+    def _first_lines(self) -> list[str]:
+        summary = self._status.summary()
+        return [to_json({"type": "start", **{name: summary[name] for name in START_FIELDS}})]
+
+    def _lines(self, update: Update) -> list[str]:
+        beats = beat_fields(update.beats, self._status.info.fs) if len(update.beats) else []
+        # In the order in which a stream of single samples would have brought them.
+        timed = [(beat["reported"], {"type": "beat", **beat}) for beat in beats]
+        timed += [line for event in update.events if (line := self._event_line(event))]
+        return [json.dumps(fields) for _, fields in sorted(timed, key=lambda line: line[0])]
+
+    def _last_lines(self, summary: Summary) -> list[str]:
+        return [to_json({"type": "summary", **summary})]
+
+    def _loss_line(self, count: int) -> str:
+        return json.dumps({"type": "dropped", "lines": count})
+
+    def _event_line(self, event: Event) -> tuple[int, dict[str, object]] | None:
+        """A state is told as it begins, and any other event once its end is known."""
+        fields = event_fields(event, self._status.info.fs)
+        if event.kind in STATES and event.end is None:
+            line = {"type": "state", "state": event.kind, "sample": event.start, "time_s": fields["start_s"]}
+            return event.start, line
+        if event.kind not in STATES and event.end is not None:
+            return event.end, {"type": "event", **fields}
+        return None

@@ -1,0 +1,191 @@
+"""The files of a stored run, and the output that writes them."""
+
+import errno
+import os
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+
+from drivers.source import Channel, StreamInfo
+from streaming.outputs.backlog import Backlog
+from streaming.outputs.fields import BEAT_FIELDS, EVENT_FIELDS, beat_fields, event_fields, to_json
+from streaming.outputs.interface import Event, Output, OutputError, Summary, Update
+from streaming.outputs.recorder.annotations import AnnotationWriter
+from streaming.outputs.recorder.files import replace_file
+from streaming.outputs.recorder.signals import SignalWriter
+from streaming.outputs.recorder.tables import TableWriter
+from streaming.outputs.status import Status
+from streaming.outputs.wording import counted
+
+RUN_FILES = (
+    "raw.hea",
+    "raw.dat",
+    "clean.hea",
+    "clean.dat",
+    "raw.qrs",
+    "beats.csv",
+    "events.csv",
+    "summary.json",
+)
+GATHER_S = 0.4  # a kill loses what has gathered
+BACKLOG_BYTES = 8 << 20  # rides out a slow disk for minutes; beyond it the run loop waits
+UPDATE_BYTES = 1000  # what an update weighs besides its samples
+SUMMARY_EVERY_S = 5.0
+SUMMARY_RESERVE = b" " * 4096  # so that the closing summary finds room on a full disk
+
+
+class Recorder(Output):
+    """Stores a run in `folder`. A folder that already holds a run is refused, with an OSError."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        _check_folder(self.folder)
+
+    def start(self, status: Status) -> None:
+        _check_folder(self.folder)
+        try:
+            self._files = _RunFiles(self.folder, status.info, status.summary())
+        except OSError as error:
+            raise self._explained(error) from error
+        self._status = status
+        self._summary_due_s = time.monotonic() + SUMMARY_EVERY_S
+        self._backlog: Backlog[Update | Summary] = Backlog(self._files.add, BACKLOG_BYTES, GATHER_S)
+
+    def write(self, update: Update) -> None:
+        self._backlog.wait_for_room()
+        if self._backlog.failure is not None:
+            raise self._explained(self._backlog.failure) from self._backlog.failure
+        self._backlog.put(update, update.raw.nbytes + update.clean.nbytes + UPDATE_BYTES)
+        if time.monotonic() >= self._summary_due_s:
+            self._summary_due_s = time.monotonic() + SUMMARY_EVERY_S
+            self._backlog.put(self._status.summary(), UPDATE_BYTES)
+
+    def finish(self, summary: Summary) -> None:
+        self._backlog.close()
+        failure = self._backlog.failure
+        if failure is not None:
+            summary.update(self._files.stored(), ended="failed", error=str(self._explained(failure)))
+        try:
+            self._files.close(summary)
+        except OSError as error:
+            failure = failure or error
+        if failure is not None:
+            raise self._explained(failure) from failure
+
+    def _explained(self, error: Exception) -> Exception:
+        if not isinstance(error, OSError):
+            return error
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            problem = f"the disk that holds {self.folder} is full"
+        else:
+            problem = f"cannot write to {self.folder}: {error.strerror or error}"
+        return OutputError(f"{problem}; what was stored is readable. Free some space or use another folder")
+
+
+class _RunFiles:
+    """Once made, it is used by the recorder's thread alone until that has ended."""
+
+    def __init__(self, folder: Path, info: StreamInfo, summary: Summary) -> None:
+        self._folder = folder
+        self._fs = info.fs
+        self._unfinished: dict[str, Event] = {}
+        self._warned: set[str] = set()
+        leads = [Channel(info.channels[lead].name, info.channels[lead].unit) for lead in info.leads]
+        folder.mkdir(parents=True, exist_ok=True)
+        # Creating this file claims the folder: of two runs that start at once, one fails here.
+        self._beats = TableWriter(folder / "beats.csv", BEAT_FIELDS)
+        with ExitStack() as undo:
+            undo.callback(self._remove)
+            undo.callback(self._beats.close)
+            self._events = TableWriter(folder / "events.csv", EVENT_FIELDS)
+            undo.callback(self._events.close)
+            self._annotations = AnnotationWriter(folder / "raw.qrs")
+            undo.callback(self._annotations.close)
+            self._write_summary(summary, SUMMARY_RESERVE)
+            self._clean = SignalWriter(folder, "clean", info.fs, leads)
+            undo.callback(self._clean.close)
+            self._raw = SignalWriter(folder, "raw", info.fs, info.channels)
+            undo.pop_all()
+
+    def add(self, batch: list[Update | Summary]) -> None:
+        """The raw signal goes first, so that nothing stored ever points beyond its end."""
+        if updates := [item for item in batch if isinstance(item, Update)]:
+            start = self._raw.frames
+            self._raw.append(np.concatenate([update.raw for update in updates]))
+            if found := [update.beats for update in updates if len(update.beats)]:
+                beats = np.concatenate(found)
+                self._beats.add(beat_fields(beats, self._fs))
+                self._annotations.add(beats["sample"].tolist())
+            self._add_events([e for update in updates for e in update.events] + self._warnings(start))
+            self._clean.append(np.concatenate([update.clean for update in updates]))
+        if summaries := [item for item in batch if isinstance(item, dict)]:
+            self._write_summary(summaries[-1], SUMMARY_RESERVE)
+
+    def stored(self) -> Summary:
+        """The counts that differ from the run's after a failed write."""
+        seconds = round(self._raw.frames / self._fs, 3)
+        return {"samples": self._raw.frames, "duration_s": seconds, "beats": self._beats.rows}
+
+    def close(self, summary: Summary) -> None:
+        summary["storage"] = {
+            "unstorable_values": self._raw.unstorable,
+            "largest_rounding": self._raw.largest_rounding,
+            "warnings": list(self._losses().values()),
+        }
+        with ExitStack() as closing:
+            if self._raw.frames:
+                closing.callback(self._write_summary, summary)
+            else:
+                closing.callback(self._remove)  # nothing to keep, so the folder is free for another try
+            for file in (self._clean, self._events, self._annotations, self._beats, self._raw):
+                closing.callback(file.close)
+
+    def _add_events(self, events: list[Event]) -> None:
+        if not events:
+            return
+        for event in events:
+            if event.end is None:
+                self._unfinished[event.kind] = event
+            else:
+                self._unfinished.pop(event.kind, None)
+        self._events.add(
+            [event_fields(event, self._fs) for event in events if event.end is not None],
+            [event_fields(event, self._fs) for event in self._unfinished.values()],
+        )
+
+    def _losses(self) -> dict[str, str]:
+        losses = {}
+        if self._raw.unstorable:
+            values = counted(self._raw.unstorable, "value")
+            losses["range"] = f"{values} too large for the record, stored as missing"
+        if self._raw.blurred:
+            losses["rounding"] = (
+                f"values were rounded by up to {self._raw.largest_rounding:.2g} to fit the record"
+            )
+        return losses
+
+    def _warnings(self, start: int) -> list[Event]:
+        """An event for each kind of loss in storing, the first time that it happens."""
+        losses = {kind: text for kind, text in self._losses().items() if kind not in self._warned}
+        self._warned.update(losses)
+        return [Event("warning", start, self._raw.frames, text) for text in losses.values()]
+
+    def _write_summary(self, summary: Summary, reserve: bytes = b"") -> None:
+        replace_file(self._folder / "summary.json", to_json(summary, indent=2).encode() + b"\n" + reserve)
+
+    def _remove(self) -> None:
+        for name in RUN_FILES:
+            with suppress(OSError):
+                (self._folder / name).unlink()
+
+
+def _check_folder(folder: Path) -> None:
+    if taken := [name for name in RUN_FILES if os.path.lexists(folder / name)]:
+        raise OutputError(f"{folder} already holds a run ({taken[0]}); name a new folder, or move that one")
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise OutputError(f"cannot store the run in {folder}: {nearest} is not a folder; name a new folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise OutputError(f"cannot store the run in {folder}: {nearest} is not writable; name another folder")

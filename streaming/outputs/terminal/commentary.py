@@ -1,0 +1,113 @@
+"""Status for a person to read, as plain lines."""
+
+import time
+from collections.abc import Iterator
+from typing import Self, TextIO
+
+from drivers.source import StreamInfo
+from streaming.outputs.interface import Event, Output, Summary, Update
+from streaming.outputs.outlet import Outlet
+from streaming.outputs.status import GAP, Status
+from streaming.outputs.wording import STATES, clock, counted, printable
+
+BACKLOG_CHARACTERS = 1 << 18
+PROGRESS_EVERY_S = 10.0
+# A loose wire, or a long file at full speed, makes more events than anyone can read.
+BURST_LINES = 40
+LINES_PER_S = 2.0
+
+
+class Commentary(Output):
+    """Says what the source is, what happens to the signal, and how the run went. It never waits."""
+
+    shows_beats = False
+
+    def __init__(self, stream: TextIO) -> None:
+        self._outlet = Outlet(stream, BACKLOG_CHARACTERS)
+        self._allowance = float(BURST_LINES)
+        self._allowed_s = time.monotonic()
+        self._left_out = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._outlet.close()
+
+    def tell(self, text: str) -> None:
+        self._outlet.write(printable(text) + "\n")
+
+    def _introduce(self, info: StreamInfo) -> None:
+        leads = [info.channels[lead] for lead in info.leads]
+        names = ", ".join(lead.name for lead in leads)
+        length = f", {clock(info.length / info.fs)} long" if info.length else ""
+        self.tell(f"{info.name}: {'lead' if len(leads) == 1 else 'leads'} {names} at {info.fs:g} Hz{length}")
+        for note in info.notes:
+            self.tell(note)
+        said = any("uncalibrated" in note.lower() for note in info.notes)
+        if not said and not all(lead.calibrated for lead in leads):
+            self.tell(
+                "This source is uncalibrated: times and rates are right, but heights are not millivolts."
+            )
+
+    def start(self, status: Status) -> None:
+        self._status = status
+        self._introduce(status.info)
+        self._started_s = time.monotonic()
+        self._progress_due_s = self._started_s + PROGRESS_EVERY_S
+
+    def write(self, update: Update) -> None:
+        for event in update.events:
+            if line := self._event_line(event):
+                self._tell_sparingly(f"{clock(event.start / self._status.info.fs, 1)}  {line}")
+        self._show(update)
+
+    def finish(self, summary: Summary) -> None:
+        if self._left_out:
+            self.tell(f"({counted(self._left_out, 'more event')} not shown; --out and --jsonl have them all)")
+        if summary["samples"]:
+            for line in _closing_lines(summary):
+                self.tell(line)
+
+    def _show(self, update: Update) -> None:
+        if time.monotonic() < self._progress_due_s or not self._outlet.idle:
+            return
+        self._progress_due_s = time.monotonic() + PROGRESS_EVERY_S
+        status = self._status
+        done = f" ({status.samples / status.length:.0%})" if status.length else ""
+        rate = "no heart rate" if status.heart_rate_bpm is None else f"{status.heart_rate_bpm:.0f} bpm"
+        counts = f"{counted(status.beats, 'beat')}, {counted(status.samples_lost, 'sample')} lost"
+        self.tell(f"{clock(status.time_s)}{done}  {STATES[status.state][0]}, {rate}, {counts}")
+
+    def _event_line(self, event: Event) -> str:
+        if event.kind in STATES:
+            name, advice = STATES[event.kind]
+            return f"{name}. {advice}".strip() if event.end is None else ""
+        if event.kind == GAP:
+            return "" if event.end is None else f"Gap: {counted(event.end - event.start, 'sample')} lost."
+        return event.message or event.kind
+
+    def _tell_sparingly(self, line: str) -> None:
+        now_s = time.monotonic()
+        self._allowance = min(BURST_LINES, self._allowance + (now_s - self._allowed_s) * LINES_PER_S)
+        self._allowed_s = now_s
+        if self._allowance >= 1 and self._outlet.has_room():
+            self._allowance -= 1
+            self.tell(line)
+        else:
+            self._left_out += 1
+
+
+def _closing_lines(summary: Summary) -> Iterator[str]:
+    yield (
+        f"{counted(summary['beats'], 'beat')} in {clock(summary['duration_s'])};"
+        f" signal good {summary['good_signal_fraction']:.0%} of the time;"
+        f" {counted(summary['samples_lost'], 'sample')} lost."
+    )
+    if summary["mean_heart_rate_bpm"] is None:
+        yield "No heart rate: there were too few good beats in a row."
+    else:
+        mean, lowest, highest = (summary[f"{name}_heart_rate_bpm"] for name in ("mean", "lowest", "highest"))
+        yield f"Heart rate {mean:.0f} bpm (lowest {lowest:.0f}, highest {highest:.0f})."
+    for warning in summary.get("storage", {}).get("warnings", ()):
+        yield f"Warning: {warning}."
