@@ -31,13 +31,13 @@ def tell(text: str) -> None:
 
 def add_pipeline_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `pipeline_options` reads."""
-    from streaming.presets import PRESET_NAMES
+    from streaming.presets import DEFAULT_PRESET, PRESET_NAMES
 
     group = parser.add_argument_group("processing")
     group.add_argument(
         "--preset",
         choices=PRESET_NAMES,
-        default="diagnostic",
+        default=DEFAULT_PRESET,
         metavar="NAME",
         help="how to clean the trace: %(choices)s (default: %(default)s)",
     )
@@ -60,8 +60,7 @@ def add_pipeline_arguments(parser: argparse.ArgumentParser) -> None:
 
 def pipeline_options(args: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `Pipeline`, all but the rate and the number of leads."""
-    mains = int(args.mains) if args.mains.isdigit() else args.mains
-    return {"preset": args.preset, "mains": mains, **dict(args.parameters)}
+    return {"preset": args.preset, "mains": args.mains, **dict(args.parameters)}
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -186,7 +185,7 @@ def _parameter(text: str) -> tuple[str, object]:
     name = name.strip().replace("-", "_")
     if not name.isidentifier() or not value.strip():
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    if name in ("fs", "leads", "preset", "mains", "self"):
+    if name in ("fs", "leads", "beat_lead", "preset", "mains", "self"):
         raise argparse.ArgumentTypeError(f"{name} is not a parameter of a preset")
     values = tuple(_value(part.strip()) for part in value.split(",") if part.strip())
     return name, values if "," in value else values[0]

@@ -29,6 +29,10 @@ class Event:
     end: int | None = None  # one past the last sample; None while the stretch goes on
     message: str = ""
 
+    @property
+    def length(self) -> int:
+        return 0 if self.end is None else self.end - self.start
+
 
 @dataclass(frozen=True)
 class Update:

@@ -3,6 +3,9 @@
 import math
 from collections import deque
 
+import numpy as np
+from numpy.typing import NDArray
+
 RATE_INTERVALS = 8  # the lowest and highest rate are means over this many intervals, as on a Holter report
 
 
@@ -21,8 +24,12 @@ class Rhythm:
         self._last_beat_counts = False
         self._last_interval_ms: float | None = None
 
-    def add(self, rr_ms: float, counts: bool) -> None:
-        """The next beat. It `counts` if it is good and of the dominant class."""
+    def add(self, beats: NDArray[np.void]) -> None:
+        counting = beats["good"] & beats["dominant"]
+        for rr_ms, counts in zip(beats["rr_ms"].tolist(), counting.tolist(), strict=True):
+            self._add_beat(rr_ms, counts)
+
+    def _add_beat(self, rr_ms: float, counts: bool) -> None:
         usable = counts and self._last_beat_counts and rr_ms > 0  # NaN after a gap
         self._last_beat_counts = counts
         before_ms, self._last_interval_ms = self._last_interval_ms, rr_ms if usable else None

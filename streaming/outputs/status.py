@@ -46,6 +46,8 @@ class Status:
         self._good_beats = 0
         self._good_samples = 0
         self._state = Event(SignalState.STARTING.label, 0)
+        self._detected = self._state.kind
+        self._lead_off = False
         self._gap: Event | None = None
         self._heard_s = time.monotonic()
 
@@ -68,6 +70,8 @@ class Status:
         """Counts a block, of which `leads` are the columns being processed."""
         events = [Event(event.kind, self.samples, self.samples, event.message) for event in block.events]
         if len(leads):
+            self._lead_off = block.lead_off
+            events += self._follow_state(self.samples)
             finite = np.isfinite(leads)
             if block.lead_off or finite.all():
                 events += self._end_gap(self.samples)
@@ -83,18 +87,12 @@ class Status:
         """Counts what the pipeline decided."""
         if len(beats):
             self.beats += len(beats)
-            for rr_ms, good, dominant in zip(
-                beats["rr_ms"].tolist(), beats["good"].tolist(), beats["dominant"].tolist(), strict=True
-            ):
-                self._good_beats += good
-                self._rhythm.add(rr_ms, good and dominant)
+            self._good_beats += int(np.count_nonzero(beats["good"]))
+            self._rhythm.add(beats)
         events = []
         for sample, state in states.tolist():
-            label = SignalState(state).label
-            if label != self._state.kind:
-                events += self._end_state(sample)
-                self._state = Event(label, self._state.start)
-                events.append(self._state)
+            self._detected = SignalState(state).label
+            events += self._follow_state(sample)
         return events
 
     def end_stretches(self) -> list[Event]:
@@ -127,6 +125,15 @@ class Status:
             "error": None,
         }
 
+    def _follow_state(self, sample: int) -> list[Event]:
+        """A board's own lead-off flag counts from its first sample, however brief it is."""
+        label = SignalState.LEAD_OFF.label if self._lead_off else self._detected
+        if label == self._state.kind:
+            return []
+        ended = self._end_state(sample)
+        self._state = Event(label, self._state.start)
+        return [*ended, self._state]
+
     def _follow_gaps(self, lost: NDArray[np.bool_]) -> Iterator[Event]:
         self.samples_lost += int(np.count_nonzero(lost))
         for edge in np.flatnonzero(np.diff(lost, prepend=self._gap is not None)).tolist():
@@ -141,10 +148,10 @@ class Status:
         return [replace(gap, end=end)] if gap else []
 
     def _end_state(self, end: int) -> list[Event]:
-        ended = replace(self._state, end=max(end, self._state.start))
-        assert ended.end is not None
+        end = max(end, self._state.start)
+        ended = replace(self._state, end=end)
         if ended.kind == SignalState.GOOD.label:
-            self._good_samples += ended.end - ended.start
-        self._state = Event(ended.kind, ended.end)
-        never_began = ended.kind == SignalState.STARTING.label and ended.end == 0
+            self._good_samples += ended.length
+        self._state = Event(ended.kind, end)
+        never_began = ended.kind == SignalState.STARTING.label and end == 0
         return [] if never_began else [ended]

@@ -84,7 +84,7 @@ class Commentary(Output):
             name, advice = STATES[event.kind]
             return f"{name}. {advice}".strip() if event.end is None else ""
         if event.kind == GAP:
-            return "" if event.end is None else f"Gap: {counted(event.end - event.start, 'sample')} lost."
+            return "" if event.end is None else f"Gap: {counted(event.length, 'sample')} lost."
         return event.message or event.kind
 
     def _tell_sparingly(self, line: str) -> None:

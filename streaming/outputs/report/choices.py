@@ -1,0 +1,100 @@
+"""What a few pages show of a run of any length: which strips, which shapes, which bad stretches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.source import Samples
+from streaming.outputs.interface import Event
+from streaming.outputs.report.stored import StoredRun
+from streaming.outputs.status import GAP
+from streaming.outputs.wording import STATES
+
+STRIP_S = 10.0
+MOST_STRIPS = 8
+MOST_SHAPES = 6
+BEATS_A_TEMPLATE = 200
+BEFORE_R_S, AFTER_R_S = 0.3, 0.5
+
+BAD_KINDS = {kind: STATES[kind][0] for kind in ("noisy", "clipping", "flat", "lead_off")} | {
+    GAP: "Samples lost"
+}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The beats of one class, for as long as its number stood for one shape."""
+
+    morphology: int
+    beats: NDArray[np.void]
+
+    @property
+    def examples(self) -> NDArray[np.int64]:
+        """R peaks spread over the run; those of good beats, if there are any."""
+        good = self.beats["good"]
+        samples = self.beats["sample"][good] if good.any() else self.beats["sample"]
+        return samples[:: -(-len(samples) // BEATS_A_TEMPLATE)]
+
+
+def commonest_shapes(run: StoredRun) -> list[Shape]:
+    shapes = []
+    for morphology in np.unique(run.beats["morphology"]).tolist():
+        beats = run.beats[run.beats["morphology"] == morphology]
+        shapes += [
+            Shape(morphology, part) for part in np.split(beats, np.flatnonzero(beats["novel"])) if len(part)
+        ]
+    shapes.sort(key=lambda shape: (shape.beats["good"].sum(), len(shape.beats)), reverse=True)
+    return shapes[:MOST_SHAPES]
+
+
+def template(run: StoredRun, shape: Shape) -> Samples:
+    """The median clean beat, or an empty array if none is whole."""
+    before, after = round(BEFORE_R_S * run.fs), round(AFTER_R_S * run.fs)
+    windows = np.array([run.clean.read(peak - before, peak + after) for peak in shape.examples.tolist()])
+    whole = windows[np.isfinite(windows).all(axis=1)]
+    return np.median(whole, axis=0) if len(whole) else np.empty(0)
+
+
+def bad_stretches(run: StoredRun) -> list[Event]:
+    return [event for event in run.events if event.kind in BAD_KINDS and event.length]
+
+
+def strips(run: StoredRun, shapes: list[Shape]) -> list[tuple[int, str]]:
+    """The first sample and the title of each strip. A short run is shown whole."""
+    length = round(STRIP_S * run.fs)
+    if run.raw.length <= MOST_STRIPS * length:
+        return [(start, "") for start in range(0, run.raw.length, length)]
+    chosen: dict[int, str] = {}
+    for sample, title in _moments(run, shapes):
+        start = round(round(sample / run.fs - STRIP_S / 2) * run.fs)  # on a whole second
+        start = min(max(start, 0), run.raw.length - length)
+        if same := [other for other in chosen if abs(other - start) < length / 4]:
+            chosen[same[0]] += f"; {title}" if title else ""
+        elif len(chosen) < MOST_STRIPS:
+            chosen[start] = title
+    return sorted((start, title.removeprefix("; ")) for start, title in chosen.items())
+
+
+def _moments(run: StoredRun, shapes: list[Shape]) -> Iterator[tuple[int, str]]:
+    """The most telling first."""
+    beats = run.beats
+    rated = beats[beats["good"] & np.isfinite(beats["heart_rate_bpm"])]
+    if len(rated):
+        rates = rated["heart_rate_bpm"]
+        lead_in = round(0.3 * STRIP_S * run.fs)  # a rate is taken over the beats before
+        yield int(rated["sample"][rates.argmin()]) - lead_in, "slowest stretch"
+        yield int(rated["sample"][rates.argmax()]) - lead_in, "fastest stretch"
+    timed = beats[1:][beats["good"][1:] & beats["good"][:-1] & np.isfinite(beats["rr_ms"][1:])]
+    if len(timed):
+        longest = timed[timed["rr_ms"].argmax()]
+        rr_s = float(longest["rr_ms"]) / 1000
+        yield int(longest["sample"] - rr_s * run.fs / 2), f"longest R-R between good beats, {rr_s:.2f} s"
+    if bad := bad_stretches(run):
+        worst = max(bad, key=lambda event: event.length)
+        yield worst.start, f"start of the longest bad stretch ({BAD_KINDS[worst.kind].lower()})"
+    for shape in shapes[1:4]:
+        yield int(shape.examples[len(shape.examples) // 2]), f"a beat of class {shape.morphology}"
+    for fraction in (0, 1, 1 / 2, 1 / 4, 3 / 4):
+        yield round(fraction * run.raw.length), ""

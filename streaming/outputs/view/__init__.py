@@ -1,0 +1,1 @@
+"""The live page: a small web server, what it sends, and the page itself."""

@@ -1,0 +1,171 @@
+// Traces on ECG paper.
+
+const MM_PER_S = 25;
+export const MM_PER_MV = 10;
+const PULSE_MM = 10; // the margin that holds the 1 mV calibration pulse
+const ERASER_S = 0.25; // the blank ahead of the pen
+const MARK_PX = 8;
+const CLASS_COLOURS = ["#1f6fb5", "#c2560c", "#7a3fb0", "#17803d", "#b5236b", "#0b7c86", "#7d6608", "#55606e"];
+
+/** The last seconds of a signal. Points are numbered from the start of the run; NaN is a missing one. */
+export class Series {
+  constructor(pointsPerS, seconds) {
+    this.pointsPerS = pointsPerS;
+    this.values = new Float64Array(Math.ceil(pointsPerS * seconds)).fill(NaN);
+    this.end = 0;
+  }
+
+  add(start, points) {
+    const size = this.values.length;
+    for (let i = Math.max(this.end, start - size); i < start; i++) this.values[i % size] = NaN;
+    points.forEach((value, i) => { this.values[(start + i) % size] = value; });
+    this.end = start + points.length;
+  }
+
+  at(index) {
+    return index >= Math.max(0, this.end - this.values.length) ? this.values[index % this.values.length] : NaN;
+  }
+
+  copy() {
+    return Object.assign(new Series(this.pointsPerS, 0), { values: this.values.slice(), end: this.end });
+  }
+
+  /** The lowest and highest of the last points, or null if all are missing. */
+  range(count) {
+    let low = Infinity, high = -Infinity;
+    for (let i = this.end - count; i < this.end; i++) {
+      const value = this.at(i);
+      if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    }
+    return low <= high ? { low, high } : null;
+  }
+}
+
+/** One canvas of paper. */
+export class Paper {
+  constructor(canvas, pxPerMm, ink) {
+    Object.assign(this, { canvas, pxPerMm, ink, pen: canvas.getContext("2d") });
+    this.grid = document.createElement("canvas");
+    this.forgetFit();
+  }
+
+  forgetFit() {
+    this.centre = null; // the value at half height
+    this.fittedSpan = null; // of an uncalibrated signal: what fills the height at a gain of 1
+  }
+
+  /** A monitor's sweep: the pen moves to the right and overwrites the oldest trace. */
+  sweep(series, beats, calibrated, gain) {
+    this.blank();
+    const left = PULSE_MM * this.pxPerMm;
+    const pxPerPoint = (MM_PER_S * this.pxPerMm) / series.pointsPerS;
+    const perSweep = Math.max(2, Math.min(Math.floor((this.width - left) / pxPerPoint), series.values.length));
+    const first = Math.max(0, series.end - perSweep + Math.ceil(ERASER_S * series.pointsPerS));
+    const x = (index) => left + (index % perSweep) * pxPerPoint;
+    this.fit(series.range(Math.min(perSweep, Math.ceil(3 * series.pointsPerS))), calibrated, gain);
+    if (calibrated) this.pulse();
+    this.trace(series, first, x);
+    for (const beat of beats) {
+      const index = Math.round(beat.time_s * series.pointsPerS);
+      if (index >= first && index < series.end) this.mark(x(index), beat);
+    }
+  }
+
+  /** A whole short series, in the middle of the paper. */
+  still(series, calibrated, gain) {
+    this.blank();
+    const pxPerPoint = (MM_PER_S * this.pxPerMm) / series.pointsPerS;
+    this.forgetFit();
+    this.fit(series.range(series.end), calibrated, gain);
+    this.trace(series, 0, (index) => this.width / 2 + (index - series.end / 2) * pxPerPoint);
+  }
+
+  blank() {
+    const { canvas, grid, pen } = this;
+    const ratio = window.devicePixelRatio;
+    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    const [width, height] = [this.width, this.height].map((px) => Math.max(1, Math.round(px * ratio)));
+    if (grid.width !== width || grid.height !== height) {
+      canvas.width = grid.width = width;
+      canvas.height = grid.height = height;
+      rule(grid, this.pxPerMm * ratio, Math.max(1, Math.floor(ratio)));
+    }
+    pen.resetTransform();
+    pen.drawImage(grid, 0, 0);
+    pen.scale(ratio, ratio);
+  }
+
+  /** Moves or rescales the trace only when it no longer suits the paper, so that it stands still. */
+  fit(range, calibrated, gain) {
+    const span = range ? range.high - range.low : 0;
+    if (!calibrated && span > 0 && !(span < this.fittedSpan * 0.9 && span > this.fittedSpan * 0.3)) {
+      this.fittedSpan = span / 0.6;
+      this.centre = null;
+    }
+    this.pxPerUnit = gain * (calibrated ? MM_PER_MV * this.pxPerMm : this.height / (this.fittedSpan ?? 1));
+    if (!range) return;
+    const middle = (range.low + range.high) / 2;
+    const sparePx = Math.max((this.height - span * this.pxPerUnit) / 2 - 2 * MARK_PX, this.height / 10);
+    if (this.centre === null || Math.abs(middle - this.centre) * this.pxPerUnit > sparePx) this.centre = middle;
+  }
+
+  trace(series, first, x) {
+    const { pen } = this;
+    let lastX = Infinity; // the pen is lifted over a gap, and on its way back to the left
+    pen.beginPath();
+    for (let index = first; index < series.end; index++) {
+      const value = series.at(index);
+      if (!Number.isFinite(value)) {
+        lastX = Infinity;
+        continue;
+      }
+      // A value beyond the paper runs along its edge, where it can still be seen.
+      const y = Math.min(Math.max(this.height / 2 + MARK_PX - (value - this.centre) * this.pxPerUnit, 1), this.height - 1);
+      if (x(index) < lastX) pen.moveTo(x(index), y);
+      else pen.lineTo(x(index), y);
+      lastX = x(index);
+    }
+    this.stroke(this.ink, 1.4);
+  }
+
+  pulse() {
+    const { pen, pxPerMm } = this;
+    const foot = Math.min(this.height, Math.round((this.height + this.pxPerUnit) / 10 / pxPerMm) * 5 * pxPerMm);
+    const top = foot - this.pxPerUnit;
+    pen.beginPath();
+    for (const [mm, y] of [[0.5, foot], [2.5, foot], [2.5, top], [7.5, top], [7.5, foot], [9, foot]]) {
+      pen.lineTo(mm * pxPerMm, y);
+    }
+    this.stroke("#5b6675", 1.2);
+  }
+
+  mark(x, beat) {
+    const { pen } = this;
+    const colour = CLASS_COLOURS[beat.morphology % CLASS_COLOURS.length];
+    pen.beginPath();
+    pen.arc(x, MARK_PX + 3, MARK_PX, 0, 2 * Math.PI);
+    pen.fillStyle = beat.good ? colour : "#fff";
+    pen.fill();
+    this.stroke(colour, 1.2);
+    Object.assign(pen, { font: "600 10px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+    pen.fillStyle = beat.good ? "#fff" : colour;
+    pen.fillText(beat.morphology, x, MARK_PX + 3.5);
+  }
+
+  stroke(strokeStyle, lineWidth) {
+    Object.assign(this.pen, { strokeStyle, lineWidth, lineJoin: "round" }).stroke();
+  }
+}
+
+/** A line each millimetre, and a stronger one each five. */
+function rule(canvas, pxPerMm, thickness) {
+  const pen = canvas.getContext("2d");
+  pen.fillStyle = "#fffaf9";
+  pen.fillRect(0, 0, canvas.width, canvas.height);
+  for (const [everyMm, colour] of [[1, "#fbe6e3"], [5, "#f0bfba"]]) {
+    pen.fillStyle = colour;
+    const step = everyMm * pxPerMm;
+    for (let x = step; x < canvas.width; x += step) pen.fillRect(Math.round(x), 0, thickness, canvas.height);
+    for (let y = step; y < canvas.height; y += step) pen.fillRect(0, Math.round(y), canvas.width, thickness);
+  }
+}
