@@ -76,7 +76,7 @@ def _take(block: Samples, rings: Samples, at: int, count: int) -> None:
 @inline
 def _remember_beats(stream: Record, beats: Records, remembered: int) -> int:
     """Shows the preset each beat once the stream has reached it, however early the caller gave it."""
-    while remembered < stream.beats_found and beats[remembered].sample < stream.now:
+    while remembered < stream.beats_found and beats[remembered].reported < stream.now:
         stream.beats[stream.beat_count % RECENT_BEATS] = beats[remembered]
         stream.beat_count += 1
         remembered += 1

@@ -62,7 +62,7 @@ class Design:
 
     hop: int  # samples, a power of two
     lag: int  # samples, a multiple of the hop
-    memory: tuple[NDArray[Any], ...]  # handed to the preset at each hop
+    memory: tuple[Any, ...]  # arrays and tuples of them, handed to the preset at each hop
     history: int = 0  # how many samples the rings keep from before the hop that is being finished
     rings: int = 2
     cancels_mains: bool = True

@@ -45,6 +45,7 @@ def as_beats(beats: ArrayLike, end: int, previous: int | None, fs: float) -> NDA
         raise ValueError("beats must be a list of whole sample indices, or the beats of a pipeline")
     if given.dtype == BEAT:
         records = given.copy()
+        records["reported"] = np.clip(records["reported"], records["sample"], end - 1)
     else:
         records = np.zeros(len(given), BEAT)
         records["sample"] = records["reported"] = given

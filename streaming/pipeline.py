@@ -15,6 +15,7 @@ from firmware_sim.mains import new_mains
 from firmware_sim.stream import Design, Records, Samples, new_stream
 from firmware_sim.tracker import most_beats, most_changes
 from streaming.arguments import Mains, as_beats, as_samples, checked_mains
+from streaming.compile_time import noting_compile_time
 from streaming.presets import DEFAULT_PRESET, Parameter, preset_named
 
 _RATE = Parameter("fs", 360.0, 100, 20_000)
@@ -68,7 +69,8 @@ class Pipeline:
         samples = np.empty(0)
         arguments = (samples, samples, ALL_STAGES, *self._state, *self._room)
         # Calling the compiled code directly saves numba's look at every argument's type in every block.
-        self._process = process.compile(tuple(numba.typeof(argument) for argument in arguments))
+        with noting_compile_time(self._preset.name):
+            self._process = process.compile(tuple(numba.typeof(argument) for argument in arguments))
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
@@ -169,7 +171,7 @@ class Pipeline:
     @property
     def state_bytes(self) -> int:
         """The size of everything that the kernel works in. It never changes."""
-        return sum(array.nbytes for array in (*self._state[:-1], *self._design.memory, *self._room))
+        return _bytes_in((self._state, self._room))
 
     def template(self, lead: int = 0) -> Samples | None:
         """The dominant beat's present template, sampled at `fs`; None if there is none."""
@@ -222,6 +224,10 @@ class Pipeline:
             room[0][:beats].copy() if beats else _NO_BEATS,
             room[1][:changes].copy() if changes else _NO_CHANGES,
         )
+
+
+def _bytes_in(memory: NDArray[Any] | tuple[Any, ...]) -> int:
+    return sum(map(_bytes_in, memory)) if isinstance(memory, tuple) else memory.nbytes
 
 
 def clean(

@@ -70,6 +70,15 @@ _TABLE = (
         "beat templates, and QVR on what they leave, as strong as the noise asks for",
         (Parameter("corner_hz", 0.4, 0.05, 5),),
     ),
+    Preset(
+        "sbmm",
+        "each beat replaced by the median template of its class",
+        (
+            Parameter("corner_hz", 0.5, 0.05, 5),
+            Parameter("template_beats", 16, 1, 64),
+            Choice("output", ("estimate", "residual")),
+        ),
+    ),
     Preset("baseline", "QVR baseline removal alone", (Parameter("corner_hz", 0.4, 0.05, 5),)),
 )
 

@@ -1,0 +1,113 @@
+"""Scores the presets beside Butterworth filters: python -m bench.denoising MITDB_FOLDER NSTDB_FOLDER
+
+Noise is added to a filtered record, and the figure is the gain in SNR against that record, in dB: the median
+over the records. With no noise added it is the SNR itself.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from scipy import signal
+
+from streaming import clean
+from streaming.presets import PRESET_NAMES
+
+RECORDS = ("100", "101", "103", "112", "115", "117", "119", "123", "208", "212", "219", "231")
+NOISE_SNR_DB = {"none": 0, "bw": 0, "ma": 6, "em": 6, "white": 10}
+LENGTH_S, SCORED_S = 120, (15, 115)
+
+Denoiser = Callable[[np.ndarray, float], np.ndarray]
+
+
+def read_channel(path: Path, start_s: float = 0, channel: int = 0) -> tuple[np.ndarray, float]:
+    fs = wfdb.rdheader(str(path)).fs
+    first, end = round(start_s * fs), round((start_s + LENGTH_S) * fs)
+    return wfdb.rdrecord(str(path), first, end, [channel]).p_signal[:, 0], fs
+
+
+def reference_of(x: np.ndarray, fs: float) -> np.ndarray:
+    band = signal.butter(2, [0.5, min(70, 0.45 * fs)], "bandpass", fs=fs, output="sos")
+    x = signal.sosfiltfilt(band, x)
+    return signal.filtfilt(*signal.iirnotch(60, 30, fs), x) if fs > 120 else x
+
+
+def butterworth(x: np.ndarray, fs: float, zero_phase: bool) -> np.ndarray:
+    band = signal.butter(2, [0.5, 40], "bandpass", fs=fs, output="sos")
+    return signal.sosfiltfilt(band, x) if zero_phase else signal.sosfilt(band, x)
+
+
+YARDSTICKS: dict[str, Denoiser] = {
+    "causal Butterworth": partial(butterworth, zero_phase=False),
+    "zero-phase Butterworth": partial(butterworth, zero_phase=True),
+}
+
+
+def with_noise(reference: np.ndarray, noise: np.ndarray, snr_db: float) -> np.ndarray:
+    return reference + noise * np.sqrt(reference.var() / noise.var() / 10 ** (snr_db / 10))
+
+
+def cases(
+    records: Sequence[Path], noise_folder: Path, start_s: float = 0, channel: int = 0
+) -> Iterator[tuple[str, np.ndarray, np.ndarray, float]]:
+    """The kind of noise, the reference, the noisy signal and the rate, for each record and kind."""
+    recorded = {kind: read_channel(noise_folder / kind, start_s, channel) for kind in ("bw", "ma", "em")}
+    for seed, record in enumerate(records):
+        x, fs = read_channel(record, start_s, channel)
+        reference = reference_of(x, fs)
+        noises = {"white": np.random.default_rng(seed).normal(size=len(x))}
+        for kind, (noise, noise_fs) in recorded.items():
+            noises[kind] = signal.resample_poly(noise, round(fs), round(noise_fs), padtype="line")[: len(x)]
+        for kind, snr_db in NOISE_SNR_DB.items():
+            noisy = with_noise(reference, noises[kind], snr_db) if kind in noises else reference
+            yield kind, reference, noisy, fs
+
+
+def snr_db(output: np.ndarray, reference: np.ndarray, fs: float) -> float:
+    scored = slice(*(round(time_s * fs) for time_s in SCORED_S))
+    return float(10 * np.log10(reference[scored].var() / (output - reference)[scored].var()))
+
+
+def median_gains_db(denoise: Denoiser, all_cases: Sequence[tuple]) -> dict[str, float]:
+    gains: dict[str, list[float]] = {kind: [] for kind in NOISE_SNR_DB}
+    for kind, reference, noisy, fs in all_cases:
+        gains[kind].append(snr_db(denoise(noisy, fs), reference, fs) - NOISE_SNR_DB[kind])
+    return {kind: float(np.median(values)) for kind, values in gains.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="WFDB records")
+    parser.add_argument("noise_folder", type=Path, help="the noise records bw, ma and em")
+    parser.add_argument(
+        "--records", nargs="+", default=RECORDS, help="names, or 'others' for all but the usual"
+    )
+    parser.add_argument("--presets", nargs="+", default=[name for name in PRESET_NAMES if name != "fetal"])
+    parser.add_argument("--start", type=float, default=0, help="seconds into the records and the noise")
+    parser.add_argument("--channel", type=int, default=0, help="of the records and the noise")
+    args = parser.parse_args()
+
+    names = args.records
+    if names == ["others"]:
+        names = sorted(path.stem for path in args.folder.glob("*.hea") if path.stem not in RECORDS)
+    try:
+        records = [args.folder / name for name in names]
+        all_cases = list(cases(records, args.noise_folder, args.start, args.channel))
+    except (OSError, ValueError) as error:
+        parser.error(f"cannot read the records: {error}")
+    if not all_cases:
+        parser.error(f"{args.folder} holds no WFDB record")
+
+    columns = ["no noise", *(f"{kind} at {snr} dB" for kind, snr in NOISE_SNR_DB.items() if kind != "none")]
+    print(f"| {len(names)} records | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
+    presets = {f"`{name}`": partial(clean, preset=name) for name in args.presets}
+    for name, denoise in (YARDSTICKS | presets).items():
+        gains = median_gains_db(denoise, all_cases)
+        print(f"| {name} | {' | '.join(f'{gain:.1f}' for gain in gains.values())} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
