@@ -1,0 +1,25 @@
+"""Tells which board sent some bytes."""
+
+from drivers.boards import BOARD_NAMES, board_named
+from drivers.boards.board import Board, Setup
+
+WINDOW = 1024  # bytes that are worth looking at; more would keep boot text and junk in view for longer
+
+_FEWEST_BYTES = 128
+_FEWEST_SAMPLES = 8
+
+
+def fits(board: Board, data: bytes, fewest_samples: int = 2) -> bool:
+    """Whether most of `data` is that board's frames."""
+    decoder = board.decoder(Setup())
+    frames = decoder.feed(data, last=True)
+    return len(frames.counts) >= fewest_samples and 2 * decoder.framed_bytes > len(data)
+
+
+def identify(data: bytes) -> Board | None:
+    if len(data) < _FEWEST_BYTES:
+        return None
+    for board in map(board_named, BOARD_NAMES):
+        if (board.telltale is None or board.telltale.search(data)) and fits(board, data, _FEWEST_SAMPLES):
+            return board
+    return None

@@ -1,0 +1,65 @@
+"""Turns a board's frames into the blocks of a source."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from drivers.blocks import split_by_lead_off
+from drivers.boards.board import Layout
+from drivers.boards.frames import Frames
+from drivers.leads import named_leads
+from drivers.source import MILLIVOLTS, Block, SourceError
+
+LONGEST_BLOCK = 4096  # samples
+
+
+def check_positive(**values: float | None) -> None:
+    for flag, value in values.items():
+        if value is not None and not 0 < value < math.inf:
+            raise SourceError(f"--{flag} must be a positive number, not {value:g}")
+
+
+class Scaling:
+    """A layout with the user's choice of leads, and of their gain in counts per millivolt."""
+
+    def __init__(self, layout: Layout, leads: Sequence[str | int] = (), gain: float | None = None) -> None:
+        self.leads = named_leads(layout.channels, leads) if leads else (layout.lead,)
+        channels = list(layout.channels)
+        self._zero_counts = np.array([channel.zero_count for channel in channels], np.float64)
+        self._counts_per_unit = np.array([channel.counts_per_unit or 1.0 for channel in channels], np.float64)
+        notes = list(layout.notes)
+        if len(channels) > 1 and not leads:
+            notes.append(f"Taking {channels[layout.lead].name} as the ECG; --lead names another channel.")
+        if gain is not None:
+            for lead in self.leads:
+                on_grid = channels[lead].counts_per_unit is not None
+                channels[lead] = replace(
+                    channels[lead], unit=MILLIVOLTS, counts_per_unit=gain if on_grid else None
+                )
+                self._counts_per_unit[lead] = gain
+            notes = [note for note in notes if "illivolts" not in note]
+        elif not channels[self.leads[0]].calibrated:
+            notes.append("This board does not tell its gain; for millivolts give --gain COUNTS_PER_MV.")
+        self.channels, self.notes = tuple(channels), tuple(notes)
+
+    def blocks(self, frames: Frames, arrival_s: float | None = None) -> Iterator[Block]:
+        """The frames in order, cut where an electrode comes off or on, with NaN for what was lost."""
+        rows = len(frames.counts)
+        for start, stop in pairwise([*sorted({*range(0, rows, LONGEST_BLOCK), *frames.gaps, rows}), rows]):
+            yield from missing_blocks(frames.gaps.get(start, 0), len(self.channels))
+            if stop == start:
+                continue
+            samples = (frames.counts[start:stop] - self._zero_counts) / self._counts_per_unit
+            if frames.lead_off is None:
+                yield Block(samples, arrival_s=arrival_s)
+            else:
+                for block in split_by_lead_off(samples, frames.lead_off[start:stop]):
+                    yield replace(block, arrival_s=arrival_s)
+
+
+def missing_blocks(samples: int, channels: int) -> Iterator[Block]:
+    for left in range(samples, 0, -LONGEST_BLOCK):
+        yield Block(np.full((min(left, LONGEST_BLOCK), channels), np.nan))

@@ -1,0 +1,163 @@
+"""A board as a source: it is polled, put on a true time line, and reconnected when it goes."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.boards.frames import Frames
+from drivers.boards.scaling import Scaling
+from drivers.link.clock import Clock
+from drivers.link.connection import Connection, Request
+from drivers.link.line import LinkLost
+from drivers.link.ports import Socket
+from drivers.link.timeline import Timeline
+from drivers.source import Block, Source, SourceError, SourceEvent, StreamInfo
+
+# Every wake-up costs the whole product a pass, so samples are fetched a few at a time. The pauses differ, or
+# they could keep step with the sender's and never catch a frame that has only just arrived.
+_POLL_PAUSES_S = (0.043, 0.053, 0.047, 0.059, 0.051)
+_IDLE_PAUSE_S = 0.01
+_HEARTBEAT_S = 0.2
+_SILENT_S = 5.0
+_RETRY_S = 0.25
+_RATE_TOLERANCE = 0.01
+_RATE_UNCERTAINTY_S = 0.02  # of the time that a measured rate rests on
+
+
+class BoardSource(Source):
+    """Reads only while `blocks` is being iterated; `ReadAhead` gives it a thread of its own."""
+
+    def __init__(
+        self,
+        socket: Socket,
+        request: Request,
+        *,
+        gain: float | None = None,
+        clock: Clock | None = None,
+        tell: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        self._socket, self._clock = socket, clock or Clock()
+        self._stopping = threading.Event()
+        self._connection = connection = Connection(socket, request, self._clock, self._stopping, tell)
+        try:
+            fs, self._first_measured_hz = connection.sample_rate()
+            self._scaling = Scaling(connection.layout, request.leads, gain)
+        except BaseException:
+            connection.close()
+            raise
+        self._request = replace(request, board=connection.board, baud=connection.baud)
+        self._timeline = Timeline(fs, connection.layout.wrap)
+        self._reconnects = 0
+        self._rate_reported = False
+        self._news: tuple[SourceEvent, ...] = ()  # for the next samples that are delivered
+
+        board = connection.board.name
+        notes = [f"Found {board} at {connection.baud} baud."]
+        if self._first_measured_hz is not None:
+            notes.append(f"Measured {self._first_measured_hz:.1f} samples a second; going by {fs:g} Hz.")
+        channels, leads = self._scaling.channels, self._scaling.leads
+        self.info = StreamInfo(
+            f"{board} on {socket.name}", fs, channels, leads, live=True, notes=(*notes, *self._scaling.notes)
+        )
+
+    def blocks(self) -> Iterator[Block]:
+        while not self._stopping.is_set():
+            cause = None
+            try:
+                yield from self._stream()
+            except LinkLost as error:
+                cause = error
+            yield from self._deliver(self._timeline.add(self._connection.finish(), self._last_frames_s))
+            yield from self._deliver(self._timeline.unplugged())
+            self._connection.close()
+            if cause is not None:
+                yield self._no_samples("disconnect", f"{cause}. Waiting for the board to come back.")
+                yield from self._reconnect()
+
+    def _stream(self) -> Iterator[Block]:
+        clock, polls = self._clock, 0
+        self._last_frames_s = heartbeat_s = clock.now()
+        silence_reported = last_poll = False
+        while not last_poll:
+            last_poll = self._stopping.is_set()
+            arrived = self._connection.read()
+            for time_s, frames in arrived:
+                if frames.span:
+                    self._last_frames_s, silence_reported = time_s, False
+                yield from self._deliver(self._timeline.add(frames, time_s))
+            # Taken before any yield, this would count the reader's own absence as the board's silence.
+            now_s = arrived[-1][0] if arrived else clock.now()
+            if now_s - heartbeat_s >= _HEARTBEAT_S:
+                heartbeat_s = now_s
+                yield from self._deliver(self._timeline.idle(now_s))
+                yield self._check_rate()
+            if now_s - self._last_frames_s > _SILENT_S and not silence_reported:
+                silence_reported = True
+                cause = f"No samples from {self._socket.name} for {_SILENT_S:g} s"
+                if self._connection.board.handshake is not None:  # it may have restarted, and be waiting
+                    raise LinkLost(cause)
+                yield self._no_samples("warning", f"{cause}; check the board.")
+            polls += 1
+            clock.sleep(_POLL_PAUSES_S[polls % len(_POLL_PAUSES_S)] if arrived else _IDLE_PAUSE_S)
+
+    def _reconnect(self) -> Iterator[Block]:
+        while not self._stopping.is_set():
+            self._clock.sleep(_RETRY_S)
+            try:
+                connection = Connection(self._socket, self._request, self._clock, self._stopping)
+            except SourceError:
+                yield from self._deliver(self._timeline.idle(self._clock.now()))
+                yield self._no_samples()
+                continue
+            before, self._connection = self._connection.layout, connection
+            if (
+                len(connection.layout.channels) != len(before.channels)
+                or connection.layout.rates != before.rates
+            ):
+                raise SourceError(f"the board on {self._socket.name} came back changed; start a new run")
+            self._reconnects += 1
+            self._news = (SourceEvent("reconnect", f"Reconnected to {self._socket.name}."),)
+            return
+
+    def _deliver(self, released: Iterable[Frames]) -> Iterator[Block]:
+        for frames in released:
+            for block in self._scaling.blocks(frames, self._last_frames_s):
+                if self._news and (block.lead_off or not np.isnan(block.samples[0, 0])):
+                    block, self._news = replace(block, events=self._news), ()
+                yield block
+
+    def _no_samples(self, kind: str | None = None, message: str = "") -> Block:
+        events = (SourceEvent(kind, message),) if kind else ()
+        return Block(np.empty((0, len(self.info.channels))), events=events)
+
+    def _check_rate(self) -> Block:
+        meter, fs = self._timeline.meter, self.info.fs
+        if self._rate_reported or meter.rate_hz is None or not meter.span_s:
+            return self._no_samples()
+        error = meter.rate_hz / fs - 1
+        if abs(error) <= _RATE_TOLERANCE + _RATE_UNCERTAINTY_S / meter.span_s:
+            return self._no_samples()
+        self._rate_reported = True
+        return self._no_samples(
+            "warning",
+            f"The board sends {meter.rate_hz:.1f} samples a second, not {fs:g}, so heart rates read"
+            f" {abs(fs / meter.rate_hz - 1):.1%} too {'high' if error < 0 else 'low'}."
+            f" Give --fs {meter.rate_hz:.4g} next time.",
+        )
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def details(self) -> dict[str, object]:
+        measured_hz = self._timeline.meter.rate_hz or self._first_measured_hz
+        return {
+            "board": self._connection.board.name,
+            "baud": self._connection.baud,
+            "measured_fs": measured_hz and round(measured_hz, 3),
+            "reconnects": self._reconnects,
+        }
+
+    def close(self) -> None:
+        self._connection.close()

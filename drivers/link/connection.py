@@ -1,0 +1,156 @@
+"""Opens a port and brings the board on it to the point where its samples can be read."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from drivers.boards.ad8232 import AD8232, BYTES_PER_S
+from drivers.boards.board import Board, Decoder, Layout, Setup
+from drivers.boards.frames import Frames
+from drivers.boards.text import ASCII
+from drivers.link.clock import Clock
+from drivers.link.line import Line
+from drivers.link.ports import Socket
+from drivers.link.rate import Arrival, measure_rate
+from drivers.link.search import COMMON_BAUDS, Search
+from drivers.source import SourceError
+
+_FIRST_FRAMES_S = 4.0
+_QUICK_MEASURE_S = 0.5  # enough to choose among a board's nominal rates, if the samples come smoothly
+_MEASURE_S = 2.5
+_LONGEST_MEASURE_S = 12.0
+_ROUND_RATES = (100, 125, 128, 200, 250, 256, 300, 360, 400, 500, 512, 1000)
+_SAME_RATE = 0.005  # what so short a measurement cannot tell apart
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has said. All else is found out."""
+
+    board: Board | None = None
+    baud: int | None = None
+    fs: float | None = None
+    leads: tuple[str, ...] = ()
+
+
+class Connection:
+    """One spell of a board being plugged in."""
+
+    def __init__(
+        self,
+        socket: Socket,
+        request: Request,
+        clock: Clock,
+        cancelled: threading.Event,
+        tell: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        first_baud = request.baud or (request.board.bauds if request.board else COMMON_BAUDS)[0]
+        self._line = line = Line(socket, first_baud, clock, cancelled)
+        self._request, self._tell = request, tell
+        self._farewell = b""
+        try:
+            self.board, greeting = Search(line, request.board, request.baud, tell).run()
+            self._setup = Setup(greeting, line.baud, request.fs, request.leads)
+            if self.board.handshake is not None:
+                self._farewell = self.board.handshake.stop
+                line.say(self.board.handshake.start(self._setup))
+            self._start_decoding()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def baud(self) -> int:
+        return self._line.baud
+
+    def _start_decoding(self) -> None:
+        """Decodes all that has been heard, from its start, and listens on until the layout is known."""
+        self._decoder: Decoder = self.board.decoder(self._setup)
+        self._decoded: list[tuple[float, Frames]] = []
+
+        def look() -> Layout | None:
+            self._decode_heard()
+            return self._decoder.layout if any(frames.span for _, frames in self._decoded) else None
+
+        layout = look() or self._line.listen(_FIRST_FRAMES_S, look)
+        if layout is None:
+            raise SourceError(
+                f"the {self.board.name} board on {self._line.name} sends no samples; switch it off and on"
+            )
+        self.layout: Layout = layout
+
+    def _decode_heard(self) -> None:
+        for chunk in self._line.heard[len(self._decoded) :]:
+            self._decoded.append((chunk.arrival_s, self._decoder.feed(chunk.data)))
+
+    def sample_rate(self) -> tuple[float, float | None]:
+        """The rate to go by, and the measured one if it had to be measured."""
+        rates = self.layout.rates
+        if self._request.fs is not None or len(rates) == 1:
+            return self._request.fs or rates[0], None
+        if not rates:
+            self._tell("Measuring the sample rate; --fs would save the wait.")
+        measured_hz = self._line.listen(_LONGEST_MEASURE_S, self._look_at_rate)
+        if measured_hz is None:
+            raise SourceError(f"{self._line.name} sends too little to measure its sample rate; give --fs HZ")
+        if self._is_sparkfuns_sketch():
+            self.board, self._setup = AD8232, Setup()
+            self._start_decoding()
+            return self.layout.rates[0], None
+        return _nearby(measured_hz, rates or _ROUND_RATES) or round(measured_hz, 1), measured_hz
+
+    def _look_at_rate(self) -> float | None:
+        self._decode_heard()
+        arrivals = _accumulate((time_s, frames.span) for time_s, frames in self._decoded)
+        span_s = arrivals[-1].time_s - arrivals[0].time_s
+        rate_hz = measure_rate(arrivals) if span_s >= _QUICK_MEASURE_S else None
+        if rate_hz is not None and (span_s >= _MEASURE_S or _nearby(rate_hz, self.layout.rates)):
+            return rate_hz
+        return None
+
+    def _is_sparkfuns_sketch(self) -> bool:
+        """It is plain text like any other, but keeps a 9600 baud link full."""
+        if self.board is not ASCII or len(self.layout.channels) > 1:
+            return False
+        # Lines of `!` come faster than the others, so that counting lines cannot work even if asked for.
+        if self._request.board is ASCII and all(frames.lead_off is None for _, frames in self._decoded):
+            return False
+        heard = self._line.heard
+        bytes_per_s = measure_rate(_accumulate((chunk.arrival_s, len(chunk.data)) for chunk in heard))
+        if bytes_per_s is None or abs(bytes_per_s / BYTES_PER_S - 1) > 0.015:
+            return False
+        decoder = AD8232.decoder(Setup())
+        decoder.feed(b"".join(chunk.data for chunk in heard))
+        return decoder.framed_bytes >= 0.9 * self._decoder.framed_bytes
+
+    def read(self) -> list[tuple[float, Frames]]:
+        """Frames and when they arrived: at first all that was heard while connecting. Raises LinkLost."""
+        if self._line.heard:
+            self._decode_heard()
+            self._line.forget()
+            decoded, self._decoded = self._decoded, []
+            return decoded
+        chunk = self._line.read()
+        return [(chunk.arrival_s, self._decoder.feed(chunk.data))] if chunk.data else []
+
+    def finish(self) -> Frames:
+        """What the decoder was holding back."""
+        return self._decoder.feed(b"", last=True)
+
+    def close(self) -> None:
+        """Tells the board to stop, and lets the port go."""
+        farewell, self._farewell = self._farewell, b""
+        self._line.close(farewell)
+
+
+def _accumulate(increments: Iterator[tuple[float, int]]) -> list[Arrival]:
+    arrivals, total = [], 0
+    for time_s, count in increments:
+        if count:
+            total += count
+            arrivals.append(Arrival(time_s, total))
+    return arrivals
+
+
+def _nearby(rate_hz: float, rates: tuple[float, ...]) -> float | None:
+    return next((nominal for nominal in rates if abs(rate_hz / nominal - 1) <= _SAME_RATE), None)

@@ -1,0 +1,1 @@
+"""Simulated boards: the far end of the wire, on a pseudo-terminal or inside the process."""

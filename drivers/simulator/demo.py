@@ -1,0 +1,29 @@
+"""A synthetic ECG that has been through a simulated board and the real decoder."""
+
+from dataclasses import replace
+
+from drivers.boards import board_named
+from drivers.link.board_source import BoardSource
+from drivers.link.clock import VirtualClock
+from drivers.link.connection import Request
+from drivers.pacing import paced
+from drivers.simulator.board import simulated_board
+from drivers.simulator.in_process import SimulatedSocket
+from drivers.source import Source
+from drivers.synthetic import SyntheticSource
+
+
+def noisy_ecg(seed: int = 0) -> Source:
+    """Endless, at 72 beats a minute, with the noise of someone sitting still near mains wiring."""
+    return SyntheticSource(None, 1000, seed=seed, wander_mv=0.2, hum_mv=0.06, muscle_mv=0.02)
+
+
+def open_demo(board: str = "ad8232") -> Source:
+    # The board lives in virtual time and is paced afterwards. On a real clock it would run on while the
+    # kernels compile, and a newcomer's first demo would be over as soon as it appeared.
+    clock = VirtualClock()
+    socket = SimulatedSocket(simulated_board(board, noisy_ecg()), clock)
+    source = BoardSource(socket, Request(board_named(board)), clock=clock)
+    note = "A synthetic ECG at 72 beats a minute, with baseline wander, mains hum and muscle noise."
+    source.info = replace(source.info, live=False, notes=(note,))
+    return paced(source)

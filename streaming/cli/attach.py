@@ -1,0 +1,53 @@
+"""`ecgstream attach`: a serial ECG board, live."""
+
+import argparse
+
+from drivers.boards import BOARD_NAMES
+from streaming.cli.session import add_run_arguments, run_source, tell
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "A person wired to a board needs the computer on battery power, or a USB isolator."
+    parser.add_argument(
+        "port",
+        nargs="?",
+        metavar="PORT",
+        help="a serial port such as /dev/ttyUSB0 or COM3, or a pyserial URL such as socket://HOST:PORT"
+        " (default: the only USB or Bluetooth serial port)",
+    )
+    parser.add_argument(
+        "--board",
+        choices=BOARD_NAMES,
+        metavar="NAME",
+        help="the board's protocol: %(choices)s (default: found by listening, then by asking)",
+    )
+    parser.add_argument("--baud", type=int, metavar="N", help="the baud rate (default: found by listening)")
+    parser.add_argument(
+        "--fs",
+        type=float,
+        metavar="HZ",
+        help="the sample rate; a BITalino is set to it, 100 or 1000 (default: the board's own, or measured)",
+    )
+    parser.add_argument(
+        "--lead",
+        action="append",
+        default=[],
+        metavar="NAME|INDEX",
+        help="a channel to process, by name or by index from 0; may be repeated; beats come from the first"
+        " (default: the board's ECG channel)",
+    )
+    parser.add_argument(
+        "--gain",
+        type=float,
+        metavar="COUNTS_PER_MV",
+        help="how far the board's numbers move for 1 mV at the electrodes; gives millivolts on an"
+        " uncalibrated board, and replaces the scale of any other",
+    )
+    add_run_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from drivers.link import open_board
+
+    options = {name: getattr(args, name) for name in ("board", "baud", "fs", "gain")}
+    return run_source(lambda: open_board(args.port, leads=args.lead, tell=tell, **options), args)

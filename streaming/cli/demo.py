@@ -1,0 +1,27 @@
+"""`ecgstream demo`: the whole product, with no board and no data."""
+
+import argparse
+
+from drivers.boards import BOARD_NAMES
+from streaming.cli.session import add_run_arguments, run_source
+
+_DURATION_S = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"It ends after {_DURATION_S} seconds, unless --duration says otherwise."
+    parser.add_argument(
+        "--board",
+        choices=BOARD_NAMES,
+        default="ad8232",
+        metavar="NAME",
+        help="the board to simulate: %(choices)s (default: %(default)s)",
+    )
+    add_run_arguments(parser)
+    parser.set_defaults(duration=_DURATION_S)
+
+
+def run(args: argparse.Namespace) -> int:
+    from drivers.simulator.demo import open_demo
+
+    return run_source(lambda: open_demo(args.board), args)
