@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.source import Block, Source
 
-_TICK_S = 0.02  # of the clock between blocks, unless a packet size is given
+_TICK_S = 0.04  # of the clock between blocks, unless a packet size is given
 _LONGEST_SLEEP_S = 0.2
 
 

@@ -1,0 +1,211 @@
+"""How a table's lines fall into cells, and at which line its samples begin."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from drivers.files.request import MOST_CHANNELS
+from drivers.files.text.cells import QUOTED_COMMA, Kind, kind_of
+from drivers.files.text.marks import commas_separate, find_marks, has_split_decimals
+from drivers.files.text.options import TextOptions
+from drivers.files.text.ornaments import Tag, find_ornaments
+from drivers.source import SourceError
+
+BLANKS = " "  # as a separator: any run of spaces and tabs
+ONE_COLUMN = "\x02"  # a separator that no line has
+
+_CANDIDATES = ("\t", ";", "|", BLANKS, ",", QUOTED_COMMA)
+_PROBE_RUNS, _PROBE_RUN_LINES, _PROBE_CHARACTERS = 8, 32, 1 << 16
+_DIGIT = re.compile(r"\d")
+
+
+def _unquote(text: str) -> str:
+    if '"' not in text:
+        return text
+    parts = text.split('"')
+    quoted = "\0".join(parts[1::2])
+    if "\n" in quoted:  # a stray quote must not reach beyond its line
+        return "\n".join(map(_unquote, text.split("\n")))
+    parts[1::2] = quoted.replace(",", QUOTED_COMMA).split("\0")
+    return "".join(parts)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    replacements: tuple[tuple[str, str], ...] = ()  # made in order, to leave only cells and separators
+    decimal: str = "."
+
+    def tidy(self, text: str) -> str:
+        """The text without quotes and ornaments, and with points for decimal marks."""
+        if self.separator == ONE_COLUMN:
+            text = text.replace('""', "nan")  # how a lone empty cell is told from an empty row
+        text = _unquote(text)
+        for old, new in self.replacements:
+            text = text.replace(old, new)
+        return text
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a tidy line."""
+        return line.split(None if self.separator == BLANKS else self.separator)
+
+    def rows(self, lines: list[str]) -> list[list[str]]:
+        return [self.split(line) for line in self.tidy("\n".join(lines)).split("\n")]
+
+    def also(self, *replacements: tuple[str, str]) -> "Dialect":
+        return replace(self, replacements=self.replacements + replacements)
+
+
+@dataclass(frozen=True)
+class Table:
+    dialect: Dialect
+    header_rows: int
+    kinds: dict[int, Kind]  # the columns that hold numbers or clock times, by their index in a row
+    tags: list[Tag]  # the label and unit that stand beside each number of a row, if any do
+
+
+def _probe(lines: list[str]) -> list[str]:
+    """Runs of lines from all over the text but its first quarter, which may be the header."""
+    lines = [line for line in lines if _DIGIT.search(line)]
+    lines = lines[len(lines) // 4 :]
+    if not lines:
+        return []
+    run = max(1, min(_PROBE_RUN_LINES, _PROBE_CHARACTERS // _PROBE_RUNS // (1 + len(lines[len(lines) // 2]))))
+    stride = max(run, len(lines) // _PROBE_RUNS)
+    return [line for start in range(0, len(lines), stride) for line in lines[start : start + run]]
+
+
+def _choose_separator(probe: list[str], plain: Dialect) -> Dialect | None:
+    """The first separator that leaves no word in the rows, or failing that the first that finds numbers."""
+    text = plain.tidy("\n".join(probe))
+    candidates = [replace(plain, separator=mark) for mark in _CANDIDATES if mark in text or mark == BLANKS]
+    mixed = replace(plain, separator=BLANKS).also((",", " "), (";", " "), ("|", " "))
+    with_words = []
+    for dialect in [*candidates, mixed]:
+        rows = [set(map(kind_of, row)) for row in dialect.rows(probe)]
+        numbered = [kinds for kinds in rows if Kind.NUMBER in kinds]
+        if sum(Kind.WORD not in kinds for kinds in numbered) >= 0.7 * len(rows):
+            return dialect
+        if len(numbered) >= 0.4 * len(rows):
+            with_words.append(dialect)
+    return min(with_words, key=lambda dialect: dialect.separator == BLANKS, default=None)
+
+
+def _column_kinds(rows: list[list[str]]) -> dict[int, Kind]:
+    kinds = {}
+    for index in range(max(map(len, rows))):
+        counts = Counter(kind_of(row[index]) for row in rows if index < len(row))
+        kind = max(Kind.NUMBER, Kind.CLOCK, key=counts.__getitem__)
+        # A number now and then, such as a heart rate beside each beat, is not a signal.
+        if counts[kind] > counts[Kind.WORD] and (kind is Kind.CLOCK or counts[kind] >= 0.15 * len(rows)):
+            kinds[index] = kind
+    return kinds
+
+
+def _settle_commas(dialect: Dialect, rows: list[list[str]], decimal: str | None, name: str) -> Dialect:
+    """`512,498` may be one number or two, where a row has no other numbers to show how it is written."""
+    numeric = [index for index, kind in _column_kinds(rows).items() if kind is Kind.NUMBER]
+    if len(numeric) != 1 or decimal == "," or dialect.separator not in ("\t", BLANKS):
+        return dialect
+    cells = [row[numeric[0]].strip() for row in rows if numeric[0] < len(row)]
+    if sum("," in cell for cell in cells) < len(cells) / 2 or not (decimal or commas_separate(cells, name)):
+        return dialect
+    if numeric == [0] and dialect.separator == BLANKS:
+        return replace(dialect, separator=",")
+    return dialect.also((",", dialect.separator))
+
+
+def _is_sample(row: list[str], kinds: dict[int, Kind]) -> bool:
+    found = {index: kind_of(row[index]) for index in kinds if index < len(row)}
+    return (
+        len(found) >= min(2, len(kinds))
+        and any(row[index].strip() for index in found)
+        and all(kind in (kinds[index], Kind.MISSING, Kind.LEAD_OFF) for index, kind in found.items())
+    )
+
+
+def _is_numeric_heading(first: list[str], following: list[list[str]]) -> bool:
+    """Whether a row of whole numbers names the columns, as pandas does, or counts their samples."""
+    cells = [cell.strip() for cell in first if cell.strip()]
+    if not following or not all(cell.isdecimal() for cell in cells):
+        return False
+    numbered = cells == [str(index) for index in range(len(cells))]
+    if not numbered and (len(set(cells)) > 1 or len(cells[0]) < 4):
+        return False
+    if not first[0].strip() and all(row[0].strip() for row in following):
+        return True
+    return all(_has_marks(row) and not row[0].strip().isdecimal() for row in following)
+
+
+def _has_marks(row: list[str]) -> bool:
+    return any(mark in cell for cell in row for mark in (".", ",", QUOTED_COMMA))
+
+
+def _first_sample_line(
+    lines: list[str], dialect: Dialect, kinds: dict[int, Kind], labelled: bool
+) -> int | None:
+    """The first line that looks like a row of samples and is followed by another."""
+    rows = ((number, dialect.rows([line])[0]) for number, line in enumerate(lines))
+    filled = ((number, row) for number, row in rows if any(cell.strip() for cell in row))
+    for (number, row), (next_number, next_row) in pairwise(filled):
+        if _is_sample(row, kinds) and (labelled or _is_sample(next_row, kinds)):
+            following = [row for row in dialect.rows(lines[next_number:][:100]) if any(row)]
+            return next_number if _is_numeric_heading(row, following) else number
+    return None
+
+
+def find_table(lines: list[str], options: TextOptions, name: str) -> Table:
+    """Works out the dialect from the first lines of a text."""
+    no_samples = SourceError(
+        f"{name} has no rows of numbers to read; if it is a table of samples, give --separator or --encoding"
+    )
+    probe = _probe(lines[options.header_rows or 0 :])
+    if not probe:
+        raise no_samples
+    ornaments, tags, fitting = find_ornaments(_unquote("\n".join(probe)).split("\n"))
+    probe = [line for line, fits in zip(probe, fitting, strict=True) if fits]
+    plain = Dialect(
+        options.separator or BLANKS, tuple((ornament, " " * (ornament != "'")) for ornament in ornaments)
+    )
+    dialect = plain if options.separator else _choose_separator(probe, plain)
+    if dialect is None:
+        raise no_samples
+    rows = dialect.rows(probe)
+    if (width := sorted(map(len, rows))[len(rows) // 2]) > MOST_CHANNELS:
+        raise SourceError(f"{name} has {width} columns, and the limit is {MOST_CHANNELS}; export fewer")
+    if not options.separator:
+        dialect = _settle_commas(dialect, rows, options.decimal, name)
+    rows = [row[:MOST_CHANNELS] for row in dialect.rows(probe)]
+    kinds = _column_kinds(rows)
+    if Kind.NUMBER not in kinds.values():
+        raise no_samples
+    if dialect.separator == BLANKS and list(kinds) == [0] and width == 1:
+        dialect = replace(dialect, separator=ONE_COLUMN)
+    if dialect.separator == "," and not options.separator and has_split_decimals(rows):
+        raise SourceError(
+            f"{name} seems to use commas both between cells and as decimal marks; save it with another "
+            "separator, or give --separator , if it does not"
+        )
+
+    header_rows = options.header_rows
+    if header_rows is None:
+        header_rows = _first_sample_line(lines, dialect, kinds, any(tag.label for tag in tags))
+    if header_rows is None:
+        raise no_samples
+    return Table(_with_marks(dialect, lines[header_rows:], kinds, options.decimal), header_rows, kinds, tags)
+
+
+def _with_marks(dialect: Dialect, body: list[str], kinds: dict[int, Kind], decimal: str | None) -> Dialect:
+    rows = dialect.rows(body[:: 1 + len(body) * len(kinds) // 20_000])
+    columns = [
+        [row[index].strip().replace(QUOTED_COMMA, ",") for row in rows if index < len(row)]
+        for index, kind in kinds.items()
+        if kind is Kind.NUMBER
+    ]
+    decimal, points_group = find_marks(columns, decimal)
+    if points_group:
+        dialect = dialect.also((".", ""))
+    for comma in {",", QUOTED_COMMA} - {dialect.separator}:
+        dialect = dialect.also((comma, "." if decimal == "," else ""))
+    return replace(dialect, decimal=decimal)

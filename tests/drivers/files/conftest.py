@@ -1,0 +1,14 @@
+import pytest
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes lines to a file whose name says nothing, and returns its path."""
+
+    def save(*parts, encoding="utf-8", newline="\n"):
+        lines = [line for part in parts for line in ([part] if isinstance(part, str) else part)]
+        path = tmp_path / "recording"
+        path.write_bytes((newline.join(lines) + newline).encode(encoding))
+        return path
+
+    return save
