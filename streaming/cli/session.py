@@ -86,7 +86,7 @@ def run_source(open_source: Callable[[], Source], args: argparse.Namespace) -> i
 
     stop = _Stop()
     with ExitStack() as stack:
-        stack.enter_context(_on_signals(stop))
+        stack.enter_context(on_signals(stop))
         commentary = stack.enter_context(open_commentary(data_on_stdout=args.jsonl))
         # Outputs first: a folder or port that is taken is refused before any board is started.
         outputs = _stored_and_served(args, stack, commentary)
@@ -156,7 +156,8 @@ class _Stop:
 
 
 @contextmanager
-def _on_signals(handler: Callable[..., None]) -> Iterator[None]:
+def on_signals(handler: Callable[..., None]) -> Iterator[None]:
+    """Calls `handler` on Ctrl-C, and on any other request to end."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
@@ -183,7 +184,7 @@ def _port(text: str) -> int:
 def _parameter(text: str) -> tuple[str, object]:
     name, _, value = text.partition("=")
     name = name.strip().replace("-", "_")
-    if not name.isidentifier() or not value.strip():
+    if not name.isidentifier() or not value.strip(", "):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     if name in ("fs", "leads", "beat_lead", "preset", "mains", "self"):
         raise argparse.ArgumentTypeError(f"{name} is not a parameter of a preset")
@@ -195,4 +196,4 @@ def _value(text: str) -> object:
     for number in (int, float):
         with suppress(ValueError):
             return number(text)
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+    return text

@@ -29,13 +29,14 @@ EVENT_FIELDS = ("kind", "start", "end", "start_s", "end_s", "message")
 
 def beat_fields(beats: NDArray[np.void], fs: float) -> list[Fields]:
     """A value that is unknown is None."""
-    columns = {name: beats[name] for name in beats.dtype.names or ()}
-    columns["time_s"] = np.round(beats["sample"] / fs, 5)
-    columns["reported_s"] = np.round(beats["reported"] / fs, 5)
-    for name in ("rr_ms", "heart_rate_bpm"):
-        columns[name] = np.where(np.isnan(beats[name]), np.array(None), np.round(beats[name], 2))
-    rows = zip(*(columns[name].tolist() for name in BEAT_FIELDS), strict=True)
-    return [dict(zip(BEAT_FIELDS, row, strict=True)) for row in rows]
+    rows = []
+    for values in beats.tolist():
+        beat = dict(zip(beats.dtype.names or (), values, strict=True))
+        beat["time_s"], beat["reported_s"] = round(beat["sample"] / fs, 5), round(beat["reported"] / fs, 5)
+        for name in ("rr_ms", "heart_rate_bpm"):
+            beat[name] = None if math.isnan(beat[name]) else round(beat[name], 2)
+        rows.append({name: beat[name] for name in BEAT_FIELDS})
+    return rows
 
 
 def event_fields(event: Event, fs: float) -> Fields:

@@ -18,7 +18,7 @@ class JsonLines(LineOutput):
         return [to_json({"type": "start", **{name: summary[name] for name in START_FIELDS}})]
 
     def _lines(self, update: Update) -> list[str]:
-        beats = beat_fields(update.beats, self._status.info.fs) if len(update.beats) else []
+        beats = beat_fields(update.beats, self._status.info.fs)
         # In the order in which a stream of single samples would have brought them.
         timed = [(beat["reported"], {"type": "beat", **beat}) for beat in beats]
         timed += [line for event in update.events if (line := self._event_line(event))]

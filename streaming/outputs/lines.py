@@ -4,6 +4,7 @@ import sys
 from abc import ABC, abstractmethod
 from typing import TextIO
 
+from streaming.outputs.fields import beat_fields
 from streaming.outputs.interface import Output, OutputError, Summary, Update
 from streaming.outputs.outlet import Outlet
 from streaming.outputs.status import Status
@@ -75,19 +76,16 @@ class BeatLines(LineOutput):
     """A plain line for each beat, for a log or a pager."""
 
     def _lines(self, update: Update) -> list[str]:
-        names = "sample", "rr_ms", "heart_rate_bpm", "quality", "good", "morphology"
         return [
-            f"beat at {clock(sample / self._status.info.fs, 3)}  {_whole(rate_bpm):>3} bpm"
-            f"  R-R {_whole(rr_ms):>4} ms  class {morphology}"
-            f"  quality {quality}{'' if good else ' (doubtful)'}"
-            for sample, rr_ms, rate_bpm, quality, good, morphology in zip(
-                *(update.beats[name].tolist() for name in names), strict=True
-            )
+            f"beat at {clock(beat['time_s'], 3)}  {_whole(beat['heart_rate_bpm']):>3} bpm"
+            f"  R-R {_whole(beat['rr_ms']):>4} ms  class {beat['morphology']}"
+            f"  quality {beat['quality']}{'' if beat['good'] else ' (doubtful)'}"
+            for beat in beat_fields(update.beats, self._status.info.fs)
         ]
 
     def _loss_line(self, count: int) -> str:
         return f"({count} lines dropped: nothing was reading them)"
 
 
-def _whole(value: float) -> str:
-    return f"{value:.0f}" if value > 0 else "--"
+def _whole(value: float | None) -> str:
+    return "--" if value is None else f"{value:.0f}"

@@ -91,7 +91,10 @@ class Status:
             self._rhythm.add(beats)
         events = []
         for sample, state in states.tolist():
-            self._detected = SignalState(state).label
+            # The detector only repeats the board's flag, and holds it until it has judged the signal anew.
+            self._detected = SignalState(
+                SignalState.STARTING if state == SignalState.LEAD_OFF else state
+            ).label
             events += self._follow_state(sample)
         return events
 

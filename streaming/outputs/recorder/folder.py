@@ -29,7 +29,7 @@ RUN_FILES = (
     "events.csv",
     "summary.json",
 )
-GATHER_S = 0.4  # a kill loses what has gathered
+GATHER_S = 0.5  # a kill loses what has gathered
 BACKLOG_BYTES = 8 << 20  # rides out a slow disk for minutes; beyond it the run loop waits
 UPDATE_BYTES = 1000  # what an update weighs besides its samples
 SUMMARY_EVERY_S = 5.0
@@ -114,10 +114,9 @@ class _RunFiles:
         if updates := [item for item in batch if isinstance(item, Update)]:
             start = self._raw.frames
             self._raw.append(np.concatenate([update.raw for update in updates]))
-            if found := [update.beats for update in updates if len(update.beats)]:
-                beats = np.concatenate(found)
-                self._beats.add(beat_fields(beats, self._fs))
-                self._annotations.add(beats["sample"].tolist())
+            if beats := [beat for update in updates for beat in beat_fields(update.beats, self._fs)]:
+                self._beats.add(beats)
+                self._annotations.add(beat["sample"] for beat in beats)
             self._add_events([e for update in updates for e in update.events] + self._warnings(start))
             self._clean.append(np.concatenate([update.clean for update in updates]))
         if summaries := [item for item in batch if isinstance(item, dict)]:

@@ -116,7 +116,9 @@ def _mark_bad_stretches(axes: Axes, run: StoredRun, length_s: float) -> None:
         spans = [(index * length_s / bins, length_s / bins) for index in sorted(hit[kind])]
         foot = axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 0.06), transform=foot, color=BAD_COLOURS[kind], linewidth=0.2)
-    if kinds:
+    if not kinds:
+        axes.text(1, 1.06, "No bad stretches", color=FAINT, ha="right", transform=axes.transAxes)
+    else:
         keys = [Patch(color=BAD_COLOURS[kind], label=choices.BAD_KINDS[kind]) for kind in kinds]
         axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 0.99), ncols=len(keys), frameon=False)
 

@@ -66,19 +66,19 @@ def _trouble_sheets(run: StoredRun) -> list[Sheet]:
     def some(which: str, count: int) -> str:
         return f": the {which} {MOST_ROWS} of {count:,}" if count > MOST_ROWS else ""
 
-    sheet.heading(0, 26, "In all")
+    sheet.heading(0, 26, "Number and total length")
     totals = []
     for kind, name in choices.BAD_KINDS.items():
         lengths = [event.length for event in bad if event.kind == kind]
         share = f"{sum(lengths) / max(run.raw.length, 1):.1%} of the run"
         totals.append(
-            (name, f"{len(lengths):,} ×", lasting(sum(lengths)), share) if lengths else (name, "none", "", "")
+            (name, f"{len(lengths):,}", lasting(sum(lengths)), share) if lengths else (name, "none", "", "")
         )
     sheet.table(32, (0, 25, 45, 65), totals)
 
     longest = sorted(bad, key=lambda event: -event.length)[:MOST_ROWS]
     if longest:
-        sheet.heading(0, 64, f"Stretches{some('longest', len(bad))}")
+        sheet.heading(0, 64, f"Start, kind and length{some('longest', len(bad))}")
     rows = [
         (clock(event.start / run.fs, 1), choices.BAD_KINDS[event.kind], lasting(event.length))
         for event in sorted(longest, key=lambda event: event.start)

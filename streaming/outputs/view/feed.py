@@ -54,7 +54,7 @@ class Feed:
 
     def add(self, update: Update) -> None:
         status, fs = self._status, self.info.fs
-        beats = beat_fields(update.beats[-MOST_BEATS:], fs) if len(update.beats) else []
+        beats = beat_fields(update.beats[-MOST_BEATS:], fs)
         told = [event for event in update.events if event.kind not in STATES and event.kind != GAP]
         with self._lock:
             self._raw.add(update.raw)

@@ -64,11 +64,12 @@ export class Paper {
     const x = (index) => left + (index % perSweep) * pxPerPoint;
     this.fit(series.range(Math.min(perSweep, Math.ceil(3 * series.pointsPerS))), calibrated, gain);
     if (calibrated) this.pulse();
-    this.trace(series, first, x);
     for (const beat of beats) {
       const index = Math.round(beat.time_s * series.pointsPerS);
       if (index >= first && index < series.end) this.mark(x(index), beat);
     }
+    this.trace(series, first, x);
+    if (series.end) this.eraser(x(series.end));
   }
 
   /** A whole short series, in the middle of the paper. */
@@ -119,13 +120,20 @@ export class Paper {
         lastX = Infinity;
         continue;
       }
-      // A value beyond the paper runs along its edge, where it can still be seen.
-      const y = Math.min(Math.max(this.height / 2 + MARK_PX - (value - this.centre) * this.pxPerUnit, 1), this.height - 1);
+      const y = this.height / 2 + MARK_PX - (value - this.centre) * this.pxPerUnit;
       if (x(index) < lastX) pen.moveTo(x(index), y);
       else pen.lineTo(x(index), y);
       lastX = x(index);
     }
     this.stroke(this.ink, 1.4);
+  }
+
+  /** Parts the newest trace from the oldest, or their seam could pass for a pause or an early beat. */
+  eraser(x) {
+    this.pen.fillStyle = "#fff";
+    this.pen.fillRect(x, 0, ERASER_S * MM_PER_S * this.pxPerMm, this.height);
+    this.pen.fillStyle = "#8792a2";
+    this.pen.fillRect(x, 0, 1, this.height);
   }
 
   pulse() {

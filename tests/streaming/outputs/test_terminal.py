@@ -1,0 +1,102 @@
+import io
+import re
+
+import numpy as np
+import pytest
+
+from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
+from streaming.outputs.terminal.commentary import BURST_LINES, Commentary
+from streaming.outputs.terminal.display import Display
+from streaming.outputs.terminal.trace import Trace
+from streaming.outputs.wording import clock
+from streaming.run import run_stream
+from tests.streaming.outputs.runs import FS, Scripted, ecg, in_blocks
+
+ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+
+
+@pytest.fixture(autouse=True)
+def terminal(monkeypatch):
+    for name, value in {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}.items():
+        monkeypatch.setenv(name, value)
+
+
+def shown(kind, source, encoding="utf-8"):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    with kind(stream) as output:
+        run_stream(source, output)
+    return stream.buffer.getvalue().decode(encoding)
+
+
+def last_frame(text):
+    return ESCAPE.sub("", text.split("\x1b[2K")[-1])
+
+
+def test_the_display_shows_rate_state_traces_loss_and_progress():
+    signal = ecg(20, heart_rate_bpm=60)
+    signal[100:107] = np.nan
+    frame = last_frame(shown(Display, Scripted(in_blocks(signal), length=40 * FS)))
+    assert int(re.search(r"(\d+) bpm +Good signal", frame)[1]) == pytest.approx(60, abs=3)
+    assert re.search(r"raw .*[⠁-⣿].*clean .*[⠁-⣿].*7 samples lost.*━─+  50%", frame, re.DOTALL)
+
+
+def test_the_display_withholds_the_rate_and_says_what_to_do():
+    frame = last_frame(shown(Display, Scripted([Block(ecg(10)), Block(ecg(1), lead_off=True)]), "ascii"))
+    assert re.search(r"-- bpm +Lead off\s+An electrode has come loose", frame)
+    assert "|" in frame
+
+
+@pytest.mark.parametrize(("columns", "lines"), [(5, 3), (30, 24), (300, 8)])
+def test_the_display_copes_with_any_size(monkeypatch, columns, lines):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    monkeypatch.setenv("LINES", str(lines))
+    assert "6 beats in 0:05" in shown(Display, Scripted(in_blocks(ecg(5))))
+
+
+def test_plain_commentary_has_no_escapes_and_says_what_is_uncalibrated():
+    script = [Block(ecg(5)), Block(np.full((3, 1), np.nan)), Block(ecg(1)), Block(ecg(1), lead_off=True)]
+    text = shown(Commentary, Scripted(script, channels=(Channel("A0", UNCALIBRATED),), notes=("a note",)))
+    assert "\x1b" not in text
+    for line in (
+        "lead A0 at 250 Hz",
+        "a note",
+        "uncalibrated",
+        "0:05.0  Gap: 3 samples lost",
+        "0:06.0  Lead off",
+    ):
+        assert line in text
+
+
+@pytest.mark.parametrize("kind", [Commentary, Display])
+def test_text_from_a_source_cannot_drive_the_terminal(kind):
+    nasty = "\x1b]0;title\x07[bold]x"
+    block = Block(ecg(1), events=(SourceEvent("warning", nasty),))
+    text = shown(kind, Scripted([block], name=nasty, notes=(nasty,), channels=(Channel(nasty),)))
+    assert text.count("?]0;title?[bold]x") == 4
+
+
+def test_a_flood_of_events_is_cut_short_and_counted():
+    signal = ecg(8)
+    signal[::2] = np.nan
+    text = shown(Commentary, Scripted([Block(signal)]))
+    told, untold = text.count("Gap:"), int(re.search(r"\((\d+) more events", text)[1])
+    assert BURST_LINES <= told < 1000 <= told + untold
+
+
+@pytest.mark.parametrize("place", [0, 617, 1249])
+def test_a_peak_of_one_sample_shows_in_the_trace(place):
+    trace = Trace(1250, calibrated=True)
+    trace.add(np.where(np.arange(1250) == place, 1.0, 0.0))
+    top, *_, bottom = trace.draw(50, 4, braille=False)
+    assert top.index("|") == place // 25
+    assert " " not in bottom
+
+
+def test_missing_samples_stay_blank_in_the_trace():
+    trace = Trace(100, calibrated=False)
+    trace.add(np.array([5.0] * 40 + [np.nan] * 60))
+    assert [row.rstrip() for row in trace.draw(10, 3, braille=False)] == ["", "-----", ""]
+
+
+def test_clock():
+    assert [clock(59.99), clock(3600), clock(86_461.25, 3)] == ["0:59", "1:00:00", "24:01:01.250"]

@@ -1,0 +1,140 @@
+"""The page, in a real browser."""
+
+import re
+import shutil
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
+from streaming.outputs import status
+from streaming.outputs.view.server import LiveView
+from tests.streaming.outputs.runs import FS, LIMIT_S, Fed, ecg, in_blocks, running, wait_until
+
+playwright = pytest.importorskip("playwright.sync_api")
+expect = playwright.expect
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
+
+QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
+# For each column of a canvas, the first and last row that is as dark as a trace, below the beat marks.
+INK = """canvas => {
+  const { data, width, height } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return Array.from({ length: width }, (_, x) => {
+    const rows = Array.from({ length: height }, (_, y) => y);
+    const dark = rows.filter((y) => y > 22 && data[4 * (y * width + x)] < 130);
+    return dark.length ? [dark[0], dark.at(-1)] : null;
+  });
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=1000 * LIMIT_S)
+    with playwright.sync_playwright() as driver:
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=flags, timeout=1000 * LIMIT_S)
+
+
+@pytest.fixture
+def page(browser, monkeypatch):
+    monkeypatch.setattr(status, "SILENCE_S", 1e6)  # the tests feed in bursts
+    page = browser.new_page(viewport={"width": 1200, "height": 900})
+    page.set_default_timeout(1000 * LIMIT_S)
+    page.errors = []
+    page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    yield page
+    page.close()
+
+
+def picture(page, name):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.locator(f"#{name}").evaluate("canvas => canvas.toDataURL()")
+
+
+def test_the_trace_moves_the_rate_is_right_and_lead_off_shows(page):
+    signal = ecg(16, heart_rate_bpm=90)
+    signal[10:15] = np.nan
+    blocks = in_blocks(signal, FS)
+    with LiveView() as view, running(source := Fed(), view):
+        page.goto(view.url)
+        source.feed(blocks[:12])
+        expect(page.locator("#clock")).to_have_text("0:12")
+        assert int(page.inner_text("#rate")) == pytest.approx(90, abs=4)
+        assert (page.inner_text("#state"), page.inner_text("#lost")) == ("Good signal", "5")
+        before = picture(page, "raw"), picture(page, "clean")
+
+        page.click("#pause")
+        source.feed(blocks[12:])
+        expect(page.locator("#clock")).to_have_text("0:16")
+        assert (picture(page, "raw"), picture(page, "clean")) == before
+        page.click("#pause")
+        assert picture(page, "raw") != before[0]
+        assert picture(page, "clean") != before[1]
+
+        source.feed([Block(np.full((FS, 1), np.nan), lead_off=True)])
+        expect(page.locator("#state")).to_have_text("Lead off")
+        assert page.inner_text("#rate") == "--"
+        assert "electrode" in page.inner_text("#advice")
+    expect(page.locator("#link")).to_have_text("The run has ended")
+    assert page.errors == []
+
+
+@pytest.mark.parametrize(("gain", "height_px"), [("10 mm/mV", 40), ("20 mm/mV", 80)])
+def test_a_millivolt_and_a_second_are_drawn_to_scale(page, gain, height_px):
+    """The grid has 4 pixels a millimetre."""
+    steps = np.repeat([0.0, 1.0, 0.0], FS)[:, None]
+    with LiveView() as view, running(source := Fed(), view):
+        page.goto(view.url)
+        source.feed([Block(steps)])
+        expect(page.locator("#clock")).to_have_text("0:03")
+        page.select_option("#gain", label=gain)
+        picture(page, "raw")
+        ink = page.locator("#raw").evaluate(INK)[45:335]  # past the calibration pulse
+    tops = np.array([column[0] for column in ink if column])
+    assert np.ptp(tops) == pytest.approx(height_px, abs=1)
+    assert np.count_nonzero(tops < tops.mean()) == pytest.approx(25 * 4, abs=3)
+
+
+def test_on_a_phone_with_a_token_leads_can_be_chosen_and_text_stays_text(page):
+    nasty = "<img src=x onerror=alert(1)>" * 3
+    source = Fed(name=nasty, notes=(nasty,), channels=(Channel("ECG"), Channel(nasty, UNCALIBRATED)))
+    page.set_viewport_size({"width": 360, "height": 700})
+    with LiveView(host="127.0.0.1") as view, running(source, view):
+        page.goto(view.url)
+        source.feed(
+            [Block(np.hstack([ecg(5), ecg(5) * -300 + 512]), events=(SourceEvent("warning", nasty),))]
+        )
+        expect(page.locator("#messages li")).to_have_text([nasty, re.compile(re.escape(nasty))])
+        expect(page.locator("#raw-scale")).to_have_text("25 mm/s, 10 mm/mV")
+        page.select_option("#lead", index=1)
+        expect(page.locator("#raw-scale")).to_have_text("25 mm/s, uncalibrated")
+        wait_until(lambda: sum(column is not None for column in page.locator("#raw").evaluate(INK)) > 200)
+        assert page.locator("img").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.errors == []
+
+
+def test_the_page_reconnects_by_itself_and_shows_no_stale_rate(page):
+    with LiveView() as view, running(source := Fed(name="first"), view):
+        page.goto(view.url)
+        source.feed(in_blocks(ecg(10)))
+        expect(page.locator("#rate")).not_to_have_text("--")
+        view._feed.frame = lambda _: (_ for _ in ()).throw(ConnectionResetError())  # the link drops
+        expect(page.locator("#link")).to_have_text("Reconnecting…")
+        assert page.inner_text("#rate") == "--"
+        del view._feed.frame
+        expect(page.locator("#rate")).not_to_have_text("--")
+
+
+def test_the_page_follows_the_next_run_on_a_chosen_port(page):
+    with LiveView() as view:
+        port = urlsplit(view.url).port
+    for name in ("first", "second"):
+        with LiveView(port=port) as view, running(Fed(name=name), view):
+            if name == "first":
+                page.goto(view.url)
+            expect(page.locator("#source")).to_have_text(name)
