@@ -1,0 +1,72 @@
+"""Stages that are small enough to build in a moment."""
+
+import math
+
+import numpy as np
+
+from firmware_sim.export.stage import Stage
+from firmware_sim.jit import kernel
+
+TALLY = np.dtype([("total", np.int32), ("history", np.int16, (6,))], align=True)
+
+
+@kernel
+def flush_total(state, output):
+    output[0] = state[0].total
+    return 1
+
+
+@kernel
+def running_total(state, samples, output):
+    tally = state[0]
+    for index in range(len(samples)):
+        tally.total += samples[index]
+        output[index] = tally.total + tally.history[index % 6]
+    return len(samples)
+
+
+@kernel
+def exponential(state, samples, output):
+    for index in range(len(samples)):
+        output[index] = math.exp(samples[index])
+    return len(samples)
+
+
+@kernel
+def allocating(state, samples, output):
+    output[: len(samples)] = samples * 2
+    return len(samples)
+
+
+@kernel
+def arithmetic(state, samples, output):
+    """For each pair of samples, all the operations that some ARM core lacks an instruction for."""
+    for pair in range(len(samples) // 2):
+        a, b, result = samples[2 * pair], samples[2 * pair + 1], output[10 * pair :]
+        result[0], result[1], result[2] = a // b, a % b, a * b
+        result[3], result[4] = np.uint64(a) // np.uint64(b), np.uint64(a) >> np.uint64(b & 63)
+        result[5], result[6] = a << (b & 63), a >> (b & 63)
+        result[7], result[8] = np.uint32(a) // np.uint32(b | 1), np.uint32(a) % np.uint32(b | 1)
+        result[9] = np.int16(a) // np.int16(b | 1)
+    return len(samples) // 2 * 10
+
+
+def as_thousandths(signal):
+    return np.nan_to_num(1000 * signal).astype(np.int32)
+
+
+def toy(process, dtype=np.int32, spare_outputs=0, total=7):
+    state = np.zeros(1, TALLY)
+    state["total"], state["history"] = total, [0, 0, -1, -1, 5, 0]
+    return Stage(
+        "toy",
+        state,
+        input=np.dtype(dtype),
+        to_input=as_thousandths,
+        output=np.dtype(dtype),
+        process=process,
+        flush=flush_total,
+        samples_per_output=1,
+        spare_outputs=spare_outputs,
+        flush_outputs=1,
+    )
