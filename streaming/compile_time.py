@@ -1,4 +1,4 @@
-"""How long each preset took to compile, kept with its compiled code so that nobody waits twice to learn it."""
+"""How long each preset took to compile, kept with its code so that nobody waits twice to learn it."""
 
 import math
 import platform
