@@ -7,6 +7,7 @@ import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from streaming.outputs.terminal.commentary import Commentary
 
 COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
+ECHO_S = 1.0  # `timeout` and some service managers send a signal twice, which is not yet impatience
 
 
 def tell(text: str) -> None:
@@ -142,16 +144,17 @@ def _stored_and_served(args: argparse.Namespace, stack: ExitStack, commentary: C
 
 
 class _Stop:
-    """A signal handler. Once a run has something to lose, the first signal ends it in good order."""
+    """A signal handler. A run with something to lose ends in good order, unless a later signal insists."""
 
     def __init__(self) -> None:
         self.asked = threading.Event()
         self.gently = False
+        self._asked_s = math.inf
 
     def __call__(self, *_: object) -> None:
-        at_once = self.asked.is_set() or not self.gently
+        self._asked_s = min(self._asked_s, time.monotonic())
         self.asked.set()
-        if at_once:
+        if not self.gently or time.monotonic() - self._asked_s > ECHO_S:
             raise KeyboardInterrupt
 
 

@@ -3,7 +3,7 @@
 import errno
 import os
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +81,9 @@ class Recorder(Output):
             problem = f"the disk that holds {self.folder} is full"
         else:
             problem = f"cannot write to {self.folder}: {error.strerror or error}"
-        return OutputError(f"{problem}; what was stored is readable. Free some space or use another folder")
+        return OutputError(
+            f"{problem}; free some space or use another folder. Whatever was stored is readable"
+        )
 
 
 class _RunFiles:
@@ -92,22 +94,27 @@ class _RunFiles:
         self._fs = info.fs
         self._unfinished: dict[str, Event] = {}
         self._warned: set[str] = set()
-        leads = [Channel(info.channels[lead].name, info.channels[lead].unit) for lead in info.leads]
         folder.mkdir(parents=True, exist_ok=True)
-        # Creating this file claims the folder: of two runs that start at once, one fails here.
-        self._beats = TableWriter(folder / "beats.csv", BEAT_FIELDS)
-        with ExitStack() as undo:
-            undo.callback(self._remove)
-            undo.callback(self._beats.close)
-            self._events = TableWriter(folder / "events.csv", EVENT_FIELDS)
-            undo.callback(self._events.close)
-            self._annotations = AnnotationWriter(folder / "raw.qrs")
-            undo.callback(self._annotations.close)
+        try:
+            self._create(info, summary)
+        except FileExistsError:
+            raise  # another run has just claimed the folder, and the files are its own
+        except OSError:
+            self._remove()
+            raise
+
+    def _create(self, info: StreamInfo, summary: Summary) -> None:
+        """raw.hea comes last: once it is there, so is everything else."""
+        folder = self._folder
+        leads = [Channel(info.channels[lead].name, info.channels[lead].unit) for lead in info.leads]
+        with ExitStack() as opened:
+            self._beats = opened.enter_context(closing(TableWriter(folder / "beats.csv", BEAT_FIELDS)))
+            self._events = opened.enter_context(closing(TableWriter(folder / "events.csv", EVENT_FIELDS)))
+            self._annotations = opened.enter_context(closing(AnnotationWriter(folder / "raw.qrs")))
             self._write_summary(summary, SUMMARY_RESERVE)
-            self._clean = SignalWriter(folder, "clean", info.fs, leads)
-            undo.callback(self._clean.close)
-            self._raw = SignalWriter(folder, "raw", info.fs, info.channels)
-            undo.pop_all()
+            self._clean = opened.enter_context(closing(SignalWriter(folder, "clean", info.fs, leads)))
+            self._raw = opened.enter_context(closing(SignalWriter(folder, "raw", info.fs, info.channels)))
+            self._opened = opened.pop_all()
 
     def add(self, batch: list[Update | Summary]) -> None:
         """The raw signal goes first, so that nothing stored ever points beyond its end."""
@@ -133,13 +140,13 @@ class _RunFiles:
             "largest_rounding": self._raw.largest_rounding,
             "warnings": list(self._losses().values()),
         }
-        with ExitStack() as closing:
+        try:
+            self._opened.close()
+        finally:
             if self._raw.frames:
-                closing.callback(self._write_summary, summary)
+                self._write_summary(summary)
             else:
-                closing.callback(self._remove)  # nothing to keep, so the folder is free for another try
-            for file in (self._clean, self._events, self._annotations, self._beats, self._raw):
-                closing.callback(file.close)
+                self._remove()  # nothing to keep, so the folder is free for another try
 
     def _add_events(self, events: list[Event]) -> None:
         if not events:

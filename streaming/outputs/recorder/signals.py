@@ -83,7 +83,7 @@ class SignalWriter:
             self._file.append(frames.tobytes(), entry_size=frame_size)
         finally:
             stored = frames[: self._file.size // frame_size - self.frames]
-            self._sums = self._sums + stored.sum(axis=0, dtype=np.int64) % 65536
+            self._sums = (self._sums + [column.sum(dtype=np.int64) for column in stored.T]) % 65536
             self.frames += len(stored)
 
     def _rewrite(self, scales: list[Scale]) -> None:

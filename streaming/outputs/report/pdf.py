@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.backends.backend_pdf import PdfPages
 
+from streaming.outputs.interface import OutputError
 from streaming.outputs.recorder.files import replace_file
 from streaming.outputs.report import choices
 from streaming.outputs.report.overview import overview_sheet
@@ -39,7 +40,12 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
                 )
                 pdf.savefig(sheet.figure)
     path = Path(folder) / "report.pdf"
-    replace_file(path, content.getvalue())
+    try:
+        replace_file(path, content.getvalue())
+    except OSError as error:
+        raise OutputError(
+            f"cannot write {path}: {error.strerror}; try a copy of the run elsewhere"
+        ) from error
     return path
 
 

@@ -3,14 +3,14 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 import numpy as np
 import pytest
 import wfdb
 
 from drivers.source import Block, SourceError
-from streaming.cli import main
+from streaming.cli import main, session
 from streaming.cli.main import build_parser
 from streaming.cli.session import run_source
 from tests.streaming.outputs.runs import FS, LIMIT_S, Scripted, ecg, rows, summary_of, wait_until
@@ -165,3 +165,22 @@ def test_a_terminal_gets_the_display_and_freezing_it_stops_no_recording(record, 
     assert b"\x1b[" in text
     assert b"beat at" not in text
     assert b"Stored in" in text
+
+
+@pytest.mark.parametrize(
+    ("echo_s", "outcome"), [(1e6, nullcontext()), (-1, pytest.raises(KeyboardInterrupt))]
+)
+def test_a_doubled_signal_counts_once_but_a_later_one_ends_the_run_at_once(
+    tmp_path, monkeypatch, echo_s, outcome
+):
+    def script():
+        yield Block(ecg(5))
+        signal.raise_signal(signal.SIGINT)
+        monkeypatch.setattr(session, "ECHO_S", echo_s)
+        signal.raise_signal(signal.SIGINT)
+
+    with outcome:
+        run_source(
+            lambda: Scripted(script()), build_parser("demo").parse_args(["demo", "--out", str(tmp_path)])
+        )
+    assert (summary_of(tmp_path)["ended"], wfdb.rdheader(tmp_path / "raw").sig_len) == ("stopped", 5 * FS)

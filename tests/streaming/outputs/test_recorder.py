@@ -128,7 +128,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_readable_run(tmp_path, monkeypatc
 
     signal = ecg(15).round(3)
     source = Scripted([Block(signal)])
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="is full; what was stored is readable"):
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="is full; free some space"):
         patch.setattr(Path, "open", open_on_small_disk)
         run_stream(source, Recorder(tmp_path))
 
