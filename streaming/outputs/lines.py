@@ -16,8 +16,8 @@ BACKLOG_CHARACTERS = 4 << 20  # hours of beats
 class LineOutput(Output, ABC):
     """Lines on `stream`, by default standard output. If its reader goes away, the run ends in good order.
 
-    A reader that falls too far behind holds up a file, which loses nothing by waiting. It does not hold up
-    a live source: lines are then dropped, and counted in `lines_lost`.
+    A slow reader holds up a file, which loses nothing by waiting. But it never holds up a live source, and
+    a stalled one never holds up a recording: lines are then dropped, and counted in `lines_lost`.
     """
 
     def __init__(self, stream: TextIO | None = None) -> None:
@@ -47,7 +47,7 @@ class LineOutput(Output, ABC):
             self._status.stop.set()
         elif len(update.beats) or update.events:
             lines = self._lines(update)
-            if self._outlet.has_room(self._can_wait):
+            if self._outlet.has_room(self._can_hold_up_the_run):
                 self._put(lines)
             else:
                 self._unannounced += len(lines)
@@ -64,6 +64,9 @@ class LineOutput(Output, ABC):
 
     def _can_wait(self) -> bool:
         return not self._status.info.live and not self._status.stop.is_set()
+
+    def _can_hold_up_the_run(self) -> bool:
+        return self._can_wait() and not (self._status.recording and self._outlet.stalled)
 
     def _put(self, lines: list[str]) -> None:
         if self._unannounced:

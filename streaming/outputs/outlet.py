@@ -9,7 +9,7 @@ from typing import BinaryIO, TextIO
 
 from streaming.outputs.backlog import Backlog, never
 
-PATIENCE_S = 3.0  # at the end of a run, a reader that takes nothing for this long is given up
+PATIENCE_S = 3.0  # a reader that takes nothing for this long has stalled
 CHUNK_CHARACTERS = 4096  # a pipe takes this much whole or not at all, so no line is left cut
 
 
@@ -28,6 +28,10 @@ class Outlet:
     @property
     def idle(self) -> bool:
         return self._backlog.held == 0
+
+    @property
+    def stalled(self) -> bool:
+        return not self.idle and time.monotonic() - self._progress_s > PATIENCE_S
 
     @property
     def lines_waiting(self) -> int:
@@ -52,6 +56,8 @@ class Outlet:
 
     def write(self, text: str) -> None:
         """Never waits, so ask `has_room` first for all but a bounded amount of text."""
+        if self.idle:
+            self._progress_s = time.monotonic()
         self._lines_put += text.count("\n")
         self._backlog.put(text, len(text))
 
@@ -60,8 +66,7 @@ class Outlet:
 
     def close(self, patient: Callable[[], bool] = never) -> None:
         """Waits while the reader is taking text, and beyond that as long as `patient` says."""
-        self._progress_s = time.monotonic()
-        self._backlog.close(lambda: time.monotonic() - self._progress_s < PATIENCE_S or patient())
+        self._backlog.close(lambda: not self.stalled or patient())
 
     def _send(self, texts: list[str]) -> None:
         for chunk in _chunks("".join(texts)):

@@ -27,7 +27,7 @@ SILENCE_S = 2.0  # a live source that is quiet for longer no longer supports a h
 
 
 class Status:
-    """The run so far. The run loop writes it; outputs read it."""
+    """The run so far. The run loop keeps it up to date, for the outputs."""
 
     def __init__(
         self, info: StreamInfo, pipeline: Pipeline, length: int | None, stop: threading.Event
@@ -36,6 +36,7 @@ class Status:
         self.pipeline = pipeline
         self.length = length  # in samples, if known in advance
         self.stop = stop  # set it to end the run in good order
+        self.recording = False  # set by an output that stores the run
         self.samples = 0
         self.samples_lost = 0
         self.beats = 0

@@ -49,7 +49,7 @@ class Recorder(Output):
             self._files = _RunFiles(self.folder, status.info, status.summary())
         except OSError as error:
             raise self._explained(error) from error
-        self._status = status
+        self._status, status.recording = status, True
         self._summary_due_s = time.monotonic() + SUMMARY_EVERY_S
         self._backlog: Backlog[Update | Summary] = Backlog(self._files.add, BACKLOG_BYTES, GATHER_S)
 

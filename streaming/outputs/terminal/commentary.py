@@ -59,7 +59,8 @@ class Commentary(Output):
     def write(self, update: Update) -> None:
         for event in update.events:
             if line := self._event_line(event):
-                self._tell_sparingly(f"{clock(event.start / self._status.info.fs, 1)}  {line}")
+                when = clock(event.start / self._status.info.fs, 1)
+                self._tell_sparingly(f"{when}  {line}", first=bool(event.message))
         self._show(update)
 
     def finish(self, summary: Summary) -> None:
@@ -87,11 +88,12 @@ class Commentary(Output):
             return "" if event.end is None else f"Gap: {counted(event.length, 'sample')} lost."
         return event.message or event.kind
 
-    def _tell_sparingly(self, line: str) -> None:
+    def _tell_sparingly(self, line: str, first: bool) -> None:
+        """Lines that come `first` may borrow, so that a flood of gaps does not hide a disconnect."""
         now_s = time.monotonic()
         self._allowance = min(BURST_LINES, self._allowance + (now_s - self._allowed_s) * LINES_PER_S)
         self._allowed_s = now_s
-        if self._allowance >= 1 and self._outlet.has_room():
+        if self._allowance >= (-BURST_LINES if first else 1) and self._outlet.has_room():
             self._allowance -= 1
             self.tell(line)
         else:

@@ -14,7 +14,17 @@ from streaming.outputs.jsonl import JsonLines
 from streaming.outputs.recorder import Recorder
 from streaming.outputs.terminal.commentary import Commentary
 from streaming.run import run_stream
-from tests.streaming.outputs.runs import FS, Collector, Fed, Scripted, ecg, in_blocks, running, wait_until
+from tests.streaming.outputs.runs import (
+    FS,
+    Collector,
+    Fed,
+    Scripted,
+    ecg,
+    in_blocks,
+    running,
+    summary_of,
+    wait_until,
+)
 
 
 class Stalled(io.StringIO):
@@ -121,3 +131,14 @@ def test_a_file_waits_for_a_slow_reader_and_drops_nothing(stalled):
     stalled.released.set()
     thread.join()
     assert len(of_type("beat", parsed(stalled))) == seen.summary["beats"] == 72
+
+
+def test_a_stalled_reader_does_not_stop_the_recording_of_a_file(tmp_path, stalled, monkeypatch):
+    monkeypatch.setattr(outlet, "PATIENCE_S", 0.01)
+    outputs = Recorder(tmp_path), JsonLines(stalled), (seen := Collector())
+    thread = threading.Thread(target=run_stream, args=(Scripted(in_blocks(ecg(60))), *outputs))
+    thread.start()
+    wait_until(lambda: seen.status and summary_of(tmp_path)["ended"] == "finished")
+    stalled.released.set()
+    thread.join()
+    assert [line["type"] for line in parsed(stalled)[-2:]] == ["dropped", "summary"]

@@ -78,7 +78,10 @@ def test_text_from_a_source_cannot_drive_the_terminal(kind):
 def test_a_flood_of_events_is_cut_short_and_counted():
     signal = ecg(8)
     signal[::2] = np.nan
-    text = shown(Commentary, Scripted([Block(signal)]))
+    text = shown(
+        Commentary, Scripted([Block(signal), Block(ecg(1), events=(SourceEvent("disconnect", "unplugged"),))])
+    )
+    assert "0:08.0  unplugged" in text
     told, untold = text.count("Gap:"), int(re.search(r"\((\d+) more events", text)[1])
     assert BURST_LINES <= told < 1000 <= told + untold
 
