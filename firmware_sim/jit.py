@@ -34,7 +34,8 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel. It has no Python entry of its own, which saves compile time."""
-    return cast(Function, register_jitable(**_STEP)(function))
+    # Unless told, numba inlines by force everything below an inlined caller.
+    return cast(Function, register_jitable(forceinline=False, **_STEP)(function))
 
 
 def inline(function: Function) -> Function:

@@ -13,7 +13,7 @@ from firmware_sim.detector.arithmetic import i32, since
 from firmware_sim.detector.core import detect_sample, finish_tick
 from firmware_sim.detector.rescale import rescale
 from firmware_sim.detector.sampling import FULL_SCALE
-from firmware_sim.detector.state import RING
+from firmware_sim.detector.state import TRACE_TICKS
 from firmware_sim.detector.state import most_beats as most_beats
 from firmware_sim.jit import Record, inline, kernel, step
 
@@ -34,7 +34,7 @@ TRACKER = np.dtype(
         ("lowest", np.float64),
         ("until_check", np.int64),
         ("first_sample", np.int64),
-        ("scratch", np.int32, (RING,)),
+        ("scratch", np.int32, (TRACE_TICKS,)),
         ("detector", DETECTOR),
     ],
     align=True,
@@ -65,7 +65,6 @@ def change_range(tracker: Record, swing: float) -> None:
         tracker.gain = 2.0**COMFORTABLE_OCTAVES / max(swing, 1e-300)
     else:
         octaves = COMFORTABLE_OCTAVES - round(math.log2(min(swing, 1e300)) + math.log2(tracker.gain))
-        octaves = min(octaves, 16)
         tracker.gain = math.ldexp(tracker.gain, octaves)
     tracker.zero = tracker.previous
     rescale(tracker.detector, tracker.scratch, octaves)

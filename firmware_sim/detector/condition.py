@@ -64,7 +64,7 @@ def close_window(detector: Record) -> None:
             enter(detector, MISSING)
     else:
         span = i32(condition.highest - condition.lowest)
-        span_level = i32(level_of(span) + SMOOTH_GAIN_LEVEL - detector.gain_level)
+        span_level = i32(level_of(span) + SMOOTH_GAIN_LEVEL)
         still = span == 0 or (detector.levels.known and span_level < detector.levels.qrs_span - 3 * OCTAVE)
         condition.still_windows = clamp(condition.still_windows + 1, 0, STILL_WINDOWS) if still else 0
         settled = detector.levels.known or condition.usable_windows >= STILL_WINDOWS

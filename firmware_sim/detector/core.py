@@ -2,11 +2,11 @@
 
 from firmware_sim.detector.arithmetic import Int, Ints, i32, u32
 from firmware_sim.detector.bands import filter_tick
-from firmware_sim.detector.candidates import crest_has_passed, measure_candidate
+from firmware_sim.detector.candidates import MEASURE_AGE, crest_has_passed, measure_candidate
 from firmware_sim.detector.condition import LEAD_OFF, close_window, enter, watch_rails
 from firmware_sim.detector.decision import decide, decision_is_due
 from firmware_sim.detector.sampling import add_to_tick, close_tick, miss_sample, take_sample
-from firmware_sim.detector.state import LEAD_OFF_COUNT, RING, ticks
+from firmware_sim.detector.state import BAND_TICKS, BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS, ticks
 from firmware_sim.jit import Record, inline, step
 
 ENDING_TICKS = ticks(500)  # for the last QRS to pass the filters, and the queue to empty
@@ -16,7 +16,9 @@ ENDING_TICKS = ticks(500)  # for the last QRS to pass the filters, and the queue
 def run_tick(detector: Record, value: Int) -> None:
     tick = i32(detector.tick + 1)
     detector.tick = tick
-    detector.gaps[tick & (RING - 1)] = detector.sampler.gaps
+    detector.gaps[tick & (BAND_TICKS - 1)] = 2 * detector.sampler.gaps + (
+        detector.sampler.missing_parts > BRIDGED_PARTS
+    )
     envelope_before = detector.envelope
     filter_tick(detector, tick, value)
     if crest_has_passed(detector, envelope_before):
@@ -57,6 +59,9 @@ def finish_tick(detector: Record) -> bool:
     if detector.ending_ticks >= ENDING_TICKS:
         return False
     detector.ending_ticks += 1
+    detector.sampler.missing_parts = detector.ending_ticks << TICK_BITS
+    if detector.ending_ticks == MEASURE_AGE + 1 and not detector.levels.known:
+        detector.deadline = detector.relearn_tick = detector.tick
     run_tick(detector, detector.sampler.value)
     return True
 

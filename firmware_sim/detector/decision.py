@@ -1,7 +1,7 @@
 """Which candidates are beats. The best since the last beat is held until no rival can unseat it."""
 
 from firmware_sim.detector import tune as T
-from firmware_sim.detector.arithmetic import OCTAVE, Int, i32, level_of, scaled, since
+from firmware_sim.detector.arithmetic import OCTAVE, Int, clamp, i32, level_of, scaled, since, u32
 from firmware_sim.detector.candidates import MEASURE_AGE
 from firmware_sim.detector.evidence import contrast, learn_noise, weigh
 from firmware_sim.detector.report import report_beat
@@ -10,7 +10,10 @@ from firmware_sim.detector.state import LEARNING_TICKS, QUEUE, ticks
 from firmware_sim.jit import Record, inline, step
 
 REPORT_AGE = ticks(285)
-RETRY_TICKS = ticks(500)
+RETRY_TICKS = ticks(250)
+SHARP_WAIT = ticks(800)
+BLUNT_WAIT = ticks(2000)
+LOOK_BACK = ticks(3000)
 T_WAVE_END = ticks(400)
 
 
@@ -42,10 +45,19 @@ def judge(detector: Record, candidate: Record) -> None:
     held = detector.held
     candidate.score = weigh(detector, candidate)
     if detector.holding and candidate.score >= t[T.WEAK]:
-        if since(candidate.tick, held.tick) >= t[T.REFR] and is_beat(detector, candidate.tick):
+        apart = since(candidate.tick, held.tick)
+        if (
+            apart < t[T.P_TICKS]
+            and candidate.score >= t[T.SURE]
+            and min(candidate.fast - held.fast, candidate.slow - held.slow) > t[T.P_DROP]
+        ):
+            detector.holding = 0
+            if apart >= t[T.REFR]:
+                learn_noise(detector, held)
+        elif apart >= t[T.REFR] and is_beat(detector, candidate.tick):
             settle(detector, candidate.tick)
             candidate.score = weigh(detector, candidate)
-        elif candidate.score > held.score:
+        elif candidate.score + scaled(candidate.fast - held.fast, t[T.RIVAL_SIZE], 4) > held.score:
             detector.holding = 0
             if since(candidate.tick, held.tick) >= t[T.REFR]:
                 learn_noise(detector, held)
@@ -62,7 +74,12 @@ def hold(detector: Record, candidate: Record) -> None:
     t = detector.tune
     detector.held = candidate
     detector.holding = 1
-    detector.deadline = i32(candidate.tick + REPORT_AGE)
+    detector.deadline = i32(candidate.tick + (t[T.AGE_LIKE] if candidate.likeness > 900 else t[T.AGE]))
+    if (
+        max(candidate.fast - detector.levels.qrs_fast, candidate.slow - detector.levels.qrs_slow)
+        < -t[T.P_SMALL]
+    ):
+        detector.deadline = i32(candidate.tick + t[T.AGE_SMALL])
     if candidate.score < t[T.SURE]:
         overdue = i32(
             detector.last.tick + scaled(expected_interval(detector.rhythm), t[T.SB], 8) + MEASURE_AGE
@@ -75,9 +92,11 @@ def hold(detector: Record, candidate: Record) -> None:
 def rival_is_rising(detector: Record) -> bool:
     """A crest too close to the held candidate for both to be beats has yet to be measured."""
     rival_tick = i32(detector.tick - detector.crest_age - 19)
-    if not detector.crest or since(rival_tick, detector.held.tick) >= detector.tune[T.REFR] + 4:
+    if not detector.crest or since(rival_tick, detector.held.tick) >= detector.tune[T.P_TICKS]:
         return False
-    return bool(level_of(detector.crest) - detector.gain_level > detector.held.fast - detector.tune[T.RIVAL])
+    if since(rival_tick, detector.held.tick) >= detector.tune[T.REFR] + 4:
+        return bool(level_of(detector.crest) > detector.held.fast + detector.tune[T.P_DROP])
+    return bool(level_of(detector.crest) > detector.held.fast - detector.tune[T.RIVAL])
 
 
 @step
@@ -99,33 +118,55 @@ def settle(detector: Record, next_tick: Int) -> None:
 
 
 @step
+def queued_before(detector: Record, age: Int) -> Record:
+    return detector.queue[(detector.queued - age) & (QUEUE - 1)]
+
+
+@step
+def unexplained(detector: Record) -> Int:
+    """How many of the newest candidates lie after the last beat and its T wave."""
+    for age in range(1, QUEUE + 1):
+        candidate = queued_before(detector, age)
+        if not candidate.side or u32(detector.tick - candidate.tick) > LOOK_BACK:
+            return i32(age - 1)
+        if detector.last.exists and since(candidate.tick, detector.last.tick) < T_WAVE_END:
+            return i32(age - 1)
+    return i32(QUEUE)
+
+
+@step
 def relearn(detector: Record) -> None:
     """After a silence: if something stood out like a QRS, takes the levels from it and judges all again."""
     detector.relearn_tick = i32(detector.tick + RETRY_TICKS)
     levels = detector.levels
-    oldest, best = detector.queued, detector.queue[0]
-    for age in range(1, QUEUE + 1):
-        candidate = detector.queue[(detector.queued - age) & (QUEUE - 1)]
-        too_old = since(detector.tick, candidate.tick) > LEARNING_TICKS + RETRY_TICKS
-        if (
-            not candidate.side
-            or too_old
-            or (detector.last.exists and since(candidate.tick, detector.last.tick) < T_WAVE_END)
-        ):
-            break
-        if age == 1 or candidate.fast > best.fast:
-            best = candidate
-        oldest = i32(detector.queued - age)
-    if oldest == detector.queued or contrast(best) < 3 * OCTAVE // 2:
+    best_age = first_age = i32(0)
+    for age in range(1, unexplained(detector) + 1):
+        candidate = queued_before(detector, age)
+        if contrast(candidate) >= 384 and candidate.fast - max(candidate.before, candidate.after) >= 128:
+            if not best_age or candidate.fast > queued_before(detector, best_age).fast:
+                best_age = i32(age)
+            if candidate.fast > queued_before(detector, best_age).fast - 2 * OCTAVE:
+                first_age = i32(age)
+    if not best_age:
         return
-    if (
-        levels.known
-        and best.fast < levels.qrs_fast - 2 * OCTAVE
-        and (best.likeness < 950 or contrast(best) < 3 * OCTAVE)
-    ):
+    best = queued_before(detector, best_age)
+    waited = since(detector.tick, queued_before(detector, first_age).tick)
+    sharp = 330 < best.fast - best.slow < 650
+    if waited < (SHARP_WAIT if sharp else BLUNT_WAIT) and detector.ending_ticks < MEASURE_AGE:
         return
+    stands = best.fast - max(best.before, best.after)
+    established = detector.classes[detector.dominant].beats >= 4
+    if established and best.fast < levels.qrs_fast - detector.tune[T.RELEARN]:
+        if not (best.likeness >= 920 and stands >= 2 * OCTAVE) and not (sharp and stands >= 3 * OCTAVE):
+            return
     levels.known = 1
-    levels.qrs_fast, levels.qrs_slow, levels.qrs_span = best.fast, best.slow, best.span
-    levels.noise_fast = best.fast - min(contrast(best), 3 * OCTAVE)
-    levels.noise_slow = best.slow - 2 * OCTAVE
-    detector.judged = oldest
+    levels.qrs_fast, levels.qrs_slow, levels.qrs_sharp, levels.qrs_span = (
+        best.fast,
+        best.slow,
+        best.sharp,
+        best.span,
+    )
+    clear = clamp(contrast(best) - OCTAVE // 2, 0, 4 * OCTAVE)
+    levels.noise_fast, levels.noise_sharp = best.fast - clear, best.sharp - clear
+    levels.noise_slow, levels.noise_span = best.slow - min(clear, 2 * OCTAVE), best.span - OCTAVE
+    detector.judged = i32(detector.queued - first_age)

@@ -55,5 +55,7 @@ def add_to_tick(sampler: Record, parts: Int) -> None:
 def sample_at(detector: Record, tick: Int, later_parts: Int) -> Int:
     """The input index at the middle of a recent tick, plus `later_parts`."""
     sampler = detector.sampler
-    age_parts = i32(since(detector.tick, tick) * TICK_PARTS + TICK_PARTS // 2 - later_parts)
-    return u32(detector.samples - quotient(age_parts + sampler.parts_unspent, sampler.sample_parts))
+    age_parts = i32(
+        (since(detector.tick, tick) - detector.ending_ticks) * TICK_PARTS + TICK_PARTS // 2 - later_parts
+    )
+    return u32(detector.samples - quotient(max(age_parts + sampler.parts_unspent, 0), sampler.sample_parts))

@@ -16,7 +16,7 @@ from firmware_sim.detector.arithmetic import (
     scaled,
     square_root,
 )
-from firmware_sim.detector.state import BROAD_POINTS, FINE_POINTS
+from firmware_sim.detector.state import VIEW_POINTS
 from firmware_sim.jit import Record, inline, step
 
 VIEW_BITS = 12
@@ -26,16 +26,16 @@ ESTABLISHED_BEATS = 3  # noise seldom takes the same shape three times
 
 
 @inline
-def product(first: Ints, second: Ints, start: Int, points: Int) -> Int:
+def product(view: Ints, values: Ints, start: Int) -> Int:
     total = i32(0)
-    for point in range(points):
-        total = i32(total + first[point] * second[start + point])
+    for point in range(VIEW_POINTS):
+        total = i32(total + view[point] * values[start + point])
     return total
 
 
 @inline
-def correlation(first: Ints, second: Ints, points: Int) -> Int:
-    return i32(product(first, second, 0, points) >> (2 * VIEW_BITS - 10))
+def correlation(first: Ints, second: Ints) -> Int:
+    return i32(product(first, second, 0) >> (2 * VIEW_BITS - 10))
 
 
 @inline
@@ -49,26 +49,26 @@ def narrow(wide: Ints, view: Ints, points: Int) -> None:
         view[point] = i32(wide[point] << up) >> (31 - VIEW_BITS)
 
 
-@inline
-def normalise(view: Ints, points: Int) -> None:
+@step
+def normalise(view: Ints) -> None:
     """Scales a view, of at most 13 bits, to unit length."""
-    length = square_root(product(view, view, 0, points))
+    length = square_root(product(view, view, 0))
     factor = quotient(1 << (VIEW_BITS + 16), length + 1)
-    for point in range(points):
+    for point in range(VIEW_POINTS):
         view[point] = scaled(view[point], factor, 16)
 
 
-@inline
-def blend(kept: Ints, new: Ints, points: Int, bits: Int) -> None:
-    for point in range(points):
+@step
+def blend(kept: Ints, new: Ints, bits: Int) -> None:
+    for point in range(VIEW_POINTS):
         kept[point] += i32(new[point] - kept[point]) >> bits
-    normalise(kept, points)
+    normalise(kept)
 
 
 @step
 def resemblance(detector: Record, shape_class: Record, beat: Record) -> Int:
     """The correlation of the broad views, less a little for a different height."""
-    alike = correlation(shape_class.shape.broad, beat.shape.broad, BROAD_POINTS)
+    alike = correlation(shape_class.shape.broad, beat.shape.broad)
     return i32(alike - scaled(magnitude(beat.span - shape_class.span), detector.tune[T.CLASS_SPAN], 4))
 
 
@@ -89,36 +89,28 @@ def classify(detector: Record, beat: Record, quality: Int) -> tuple[Int, bool]:
     # Noise bends a beat without making it another kind of beat.
     enough = i32(detector.tune[T.CLASS_LIKE] - detector.tune[T.CLASS_NOISY] * (100 - quality))
     novel = best_resemblance < enough
+    established = detector.classes[detector.dominant].beats >= 8
+    reliable = not established or quality >= detector.tune[T.FOUND if novel else T.TEACH]
+    if not reliable and best_resemblance >= detector.tune[T.STRANGER]:
+        return best, False
     if novel:
         best = rarest
-        found_class(detector.classes[best], beat)
-    else:
-        teach_class(detector.classes[best], beat)
-    count_share(detector, best)
+        detector.classes[best].beats = detector.classes[best].share = 0
+    teach_class(detector.classes[best], beat)
+    if reliable:
+        count_share(detector, best)
     return best, novel
 
 
 @step
-def found_class(shape_class: Record, beat: Record) -> None:
-    for point in range(FINE_POINTS):
-        shape_class.shape.fine[point] = beat.shape.fine[point]
-    for point in range(BROAD_POINTS):
-        shape_class.shape.broad[point] = beat.shape.broad[point]
-    shape_class.side = beat.side
-    shape_class.span = beat.span
-    shape_class.fast = beat.fast
-    shape_class.beats = 1
-    shape_class.share = 0
-    shape_class.rr_ticks = 0
-
-
-@step
 def teach_class(shape_class: Record, beat: Record) -> None:
-    bits = clamp(bit_length(shape_class.beats), 1, 4)  # a mean at first, then a slow follower
-    blend(shape_class.shape.fine, beat.shape.fine, FINE_POINTS, bits)
-    blend(shape_class.shape.broad, beat.shape.broad, BROAD_POINTS, bits)
-    shape_class.span += i32(beat.span - shape_class.span) >> 2
-    shape_class.fast += i32(beat.fast - shape_class.fast) >> 2
+    bits = clamp(bit_length(shape_class.beats), 0, 4)  # a copy, then a mean, then a slow follower
+    blend(shape_class.shape.sharp, beat.shape.sharp, bits)
+    blend(shape_class.shape.slow, beat.shape.slow, bits)
+    blend(shape_class.shape.broad, beat.shape.broad, bits)
+    shape_class.span += i32(beat.span - shape_class.span) >> min(bits, 2)
+    shape_class.slow += i32(beat.slow - shape_class.slow) >> min(bits, 2)
+    shape_class.side = beat.side
     shape_class.beats = clamp(shape_class.beats + 1, 0, 1000)
 
 

@@ -15,11 +15,11 @@ MISSING_COUNT = -(2**31)
 LEAD_OFF_COUNT = MISSING_COUNT + 1
 
 TICK_BITS = 12  # a tick is divided into 2**12 parts of time
-RING = 128  # ticks of history
+TRACE_TICKS = 128  # of history
+BAND_TICKS = 64
 QUEUE = 16  # candidates: more than arise while the levels are learned
 OUTBOX = 4  # beats: a tick reports at most one, and a sample lasts at most four ticks
-FINE_POINTS = 32
-BROAD_POINTS = 24
+VIEW_POINTS = 24
 RECENT_INTERVALS = 8
 
 
@@ -60,16 +60,17 @@ SAMPLER = _record(
 )
 
 BAND = _record(
-    ("low", np.int32, (RING,)),  # after the low-pass
-    ("slope", np.int32, (RING,)),  # after the derivative
+    ("low", np.int32, (BAND_TICKS,)),  # after the low-pass
+    ("slope", np.int32, (BAND_TICKS,)),  # after the derivative
     ("high", np.int32, (8,)),  # after the high-pass
     ("low_sum", np.int32),
 )
 
 # A beat's form, each view scaled to unit length.
 SHAPE = _record(
-    ("fine", np.int16, (FINE_POINTS,)),  # the fast band, which motion noise spares
-    ("broad", np.int16, (BROAD_POINTS,)),  # the smoothed trace, which tells wide beats from narrow ones
+    ("sharp", np.int16, (VIEW_POINTS,)),  # the band that motion spares
+    ("slow", np.int16, (VIEW_POINTS,)),  # the band that muscle noise and hum spare
+    ("broad", np.int16, (VIEW_POINTS,)),  # the smoothed trace, which tells wide beats from narrow ones
 )
 
 CANDIDATE = _record(
@@ -79,11 +80,12 @@ CANDIDATE = _record(
     ("side", np.int16),  # +1 if the mark is on an upward peak, else -1
     ("fast", np.int16),  # levels: in each band, and from peak to peak
     ("slow", np.int16),
+    ("sharp", np.int16),
     ("span", np.int16),
     ("before", np.int16),  # levels of the fast band on either side
     ("after", np.int16),
     ("likeness", np.int16),  # correlation with the best of the common shapes
-    ("like", np.int16),  # the class of that shape
+    ("like_slow", np.int16),
     ("score", np.int16),
     ("shape", SHAPE),
 )
@@ -92,10 +94,9 @@ SHAPE_CLASS = _record(
     ("shape", SHAPE),
     ("side", np.int16),
     ("span", np.int16),
-    ("fast", np.int16),
+    ("slow", np.int16),
     ("beats", np.int16),  # saturates; 0 for a free class
     ("share", np.int16),  # of recent beats
-    ("rr_ticks", np.int16),  # the interval that usually precedes it
 )
 
 RHYTHM = _record(
@@ -109,9 +110,12 @@ LEVELS = _record(
     ("known", np.int32),
     ("qrs_fast", np.int32),
     ("qrs_slow", np.int32),
+    ("qrs_sharp", np.int32),
     ("qrs_span", np.int32),
     ("noise_fast", np.int32),
     ("noise_slow", np.int32),
+    ("noise_sharp", np.int32),
+    ("noise_span", np.int32),
 )
 
 LAST_BEAT = _record(
@@ -119,9 +123,12 @@ LAST_BEAT = _record(
     ("sample", np.uint32),
     ("gaps", np.int32),
     ("fast", np.int32),
-    ("slow", np.int32),
+    ("span", np.int32),
+    ("sharpness", np.int32),
     ("exists", np.int32),
     ("good", np.int32),
+    ("trusted", np.int32),
+    ("tick_before", np.int32),
 )
 
 CONDITION = _record(
@@ -145,7 +152,6 @@ CONDITION = _record(
 DETECTOR = _record(
     ("samples", np.uint32),  # index of the next input; wraps
     ("tick", np.int32),  # the newest; wraps
-    ("gain_level", np.int32),  # what the caller's rescaling has added to every level
     ("news", np.int32),  # a beat waits in the outbox, or the state has changed
     ("ending_ticks", np.int32),  # made up after the end of the stream
     ("sampler", SAMPLER),
@@ -157,6 +163,8 @@ DETECTOR = _record(
     ("holding", np.int32),
     ("deadline", np.int32),  # the tick at which the held candidate is decided
     ("relearn_tick", np.int32),
+    ("first_side", np.int32),  # of the largest candidate before any beat is known
+    ("first_level", np.int32),
     ("dominant", np.int32),
     ("runner_up", np.int32),
     ("outgoing", np.int32),
@@ -166,15 +174,16 @@ DETECTOR = _record(
     ("condition", CONDITION),
     ("outbox", RAW_BEAT, (OUTBOX,)),
     ("held", CANDIDATE),
-    ("trace", np.int32, (RING,)),
-    ("gaps", np.uint8, (RING,)),
+    ("trace", np.int32, (TRACE_TICKS,)),
+    ("gaps", np.uint8, (BAND_TICKS,)),
     ("fast", BAND),
     ("slow", BAND),
-    ("wide", np.int32, (64,)),  # scratch
-    ("narrow", np.int16, (64,)),  # scratch
+    ("sharp", BAND),
+    ("wide", np.int32, (48,)),  # scratch
+    ("narrow", np.int16, (48,)),  # scratch
     ("queue", CANDIDATE, (QUEUE,)),
     ("classes", SHAPE_CLASS, (MORPHOLOGY_CLASSES,)),
-    ("tune", np.int16, (64,)),
+    ("tune", np.int16, (80,)),
 )
 
 LEARNING_TICKS = ticks(2300)  # holds a whole beat even at 30 bpm
@@ -195,7 +204,8 @@ def new_detector(fs: float, *, fetal: bool = False) -> NDArray[np.void]:
     sampler["sample_parts"] = round((1 << TICK_BITS) * TICK_HZ * (2 if fetal else 1) / fs)
     sampler["parts_left"] = 1 << TICK_BITS
     sampler["missing_parts"] = BRIDGED_PARTS + 1  # so that the first sample sets the offset
-    detector["relearn_tick"] = LEARNING_TICKS
+    detector["gaps"] = 1  # nothing was seen before the start
+    detector["first_level"] = -(2**14)
     condition = detector["condition"]
     condition["ticks_left"] = WINDOW_TICKS
     condition["highest"], condition["lowest"] = -(2**31), 2**31 - 1
