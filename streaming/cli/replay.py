@@ -6,9 +6,9 @@ import argparse
 import math
 from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from drivers.boards import BOARD_NAMES
 from drivers.devices import DEVICES
 from streaming.cli.session import add_run_arguments, run_source
 
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         help="a WFDB record (with or without .hea), an EDF or BDF file, a stored run's folder, a text table,"
-        " or - for text on standard input",
+        " a serial capture, or - for text or a capture on standard input",
     )
     parser.add_argument(
         "--speed",
@@ -43,12 +43,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fs", type=float, metavar="HZ", help="the sample rate, if the file gives none or a wrong one"
     )
-    parser.add_argument(
-        "--board", metavar="NAME", help="FILE holds raw bytes captured from this serial board"
-    )
+    _add_capture_arguments(parser)
     _add_device_arguments(parser)
     _add_text_arguments(parser)
     add_run_arguments(parser)
+
+
+def _add_capture_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("serial captures")
+    group.add_argument(
+        "--board",
+        choices=BOARD_NAMES,
+        metavar="NAME",
+        help="FILE holds the raw bytes that this board sent: %(choices)s",
+    )
+    group.add_argument(
+        "--gain", type=float, metavar="COUNTS_PER_MV", help="the board's scale, if it is unknown or wrong"
+    )
 
 
 def _add_device_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,6 +105,8 @@ def _add_text_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.device is None and (args.loss is not None or args.seed is not None):
         raise ValueError("--loss and --seed belong to an imitated device; add --device")
+    if args.board is None and args.gain is not None:
+        raise ValueError("--gain belongs to a serial capture; add --board, or for a text table give --unit")
     return run_source(lambda: _open(args), args)
 
 
@@ -126,12 +139,7 @@ def _open_file(args: argparse.Namespace) -> Source:
 
     from drivers.boards.capture import open_capture
 
-    from drivers.leads import named_leads
-
-    source = open_capture(Path(args.file), args.board, fs=args.fs)
-    if args.lead:
-        source.info = replace(source.info, leads=named_leads(source.info.channels, args.lead))
-    return source
+    return open_capture(args.file, args.board, fs=args.fs, leads=args.lead, gain=args.gain)
 
 
 def _speed(text: str) -> float:

@@ -13,7 +13,9 @@ QUOTED_COMMA = "\x01"  # stands for a comma within quotes, which separates nothi
 _COMMA = f"[,{QUOTED_COMMA}]"
 _PLAIN_NUMBER = rf"(?:\d+(?:\.\d*|{_COMMA}\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _GROUPED_NUMBER = rf"\d{{1,3}}(?:(?:{_COMMA}| |\.)\d{{3}})+(?:(?:{_COMMA}|\.)\d+)?"
-_NUMBER = re.compile(rf"[-+]?(?:{_PLAIN_NUMBER}|{_GROUPED_NUMBER})")
+_UNSIGNED = f"(?:{_PLAIN_NUMBER}|{_GROUPED_NUMBER})"
+_NUMBER = re.compile(rf"[-+]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
+_BOOKKEEPERS_MINUS = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity)|n/?a|<na>|null|none|nil|missing|ovf|--?|[?*.]|#\w[\w/]*[!?]?|", re.I
 )
@@ -60,6 +62,8 @@ def number_in(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
+        if negative := _BOOKKEEPERS_MINUS.fullmatch(cell):
+            return number_in(f"-{negative[1] or negative[2]}")
         grouped = re.fullmatch(r"\s*([-+]?\d{1,3}(?:[ ,.]\d{3})+?)(\.\d+)?\s*", cell)
         return float(re.sub("[ ,.]", "", grouped[1]) + (grouped[2] or "")) if grouped else None
 

@@ -18,9 +18,11 @@ from drivers.source import SourceError
 HEAD_BYTES = 1 << 20  # how much is studied before the first sample is given
 LONGEST_LINE = 1 << 16  # in characters
 
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 20
 _LIVE_HEAD_S = 3.0  # a pipe that is still short of a full head after this long is live
 _LIVE_HEAD_LINES = 200
+_MOST_HEADER_LINES, _LONGEST_HEADER_LINE = 200, 4096
+_WORD = re.compile(r"[^\W\d_]{2}|\b[^\W\d_]\b")
 
 _MARKS = {  # UTF-32's first, as one of them begins like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -77,7 +79,7 @@ def _plain(text: str) -> str:
 
 
 class TextInput:
-    """A file, gzipped or not, or standard input if there is no path. Its `head` is read at once."""
+    """A file, gzipped or not, or else standard input. Its `head` is read at once, and the `rest` later."""
 
     def __init__(self, path: Path | None, encoding: str | None) -> None:
         self.name = "standard input" if path is None else path.name
@@ -92,9 +94,33 @@ class TextInput:
                 self.head_share = 1.0
             self.encoding = encoding or _guess_encoding(head)
             self.head = self._decode_head(head)
+            self.rest = self._decode_rest()
             self._resources = self._resources.pop_all()
 
-    def rest(self) -> Iterator[str]:
+    def pass_over(self, count: int) -> list[str]:
+        """Moves the head on by `count` lines. Returns the first of them that have words in them."""
+        worded: list[str] = []
+        left = count
+        while left:
+            *lines, self.head = self.head.split("\n", left)
+            left -= len(lines)
+            worded += [line[:_LONGEST_HEADER_LINE] for line in lines if _WORD.search(line)]
+            del worded[_MOST_HEADER_LINES:]
+            if left:
+                if (piece := next(self.rest, None)) is None:
+                    raise SourceError(f"{self.name} has fewer than {count} lines; check --header-rows")
+                self.head = self.head[:_LONGEST_HEADER_LINE] + piece
+        if count > _MOST_HEADER_LINES:
+            self.head_share = None
+        while count and (
+            self.head.count("\n") < _LIVE_HEAD_LINES if self.live else len(self.head) < HEAD_BYTES / 2
+        ):
+            if (piece := next(self.rest, None)) is None:
+                break
+            self.head += piece
+        return worded
+
+    def _decode_rest(self) -> Iterator[str]:
         """The text after the head, with an empty piece whenever a pipe has been silent for a moment."""
         if self._ended:
             return

@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from drivers.files.request import MOST_CHANNELS
-from drivers.files.text.cells import QUOTED_COMMA, Kind, kind_of
+from drivers.files.text.cells import CLOCK, QUOTED_COMMA, Kind, kind_of
 from drivers.files.text.marks import commas_separate, find_marks, has_split_decimals
 from drivers.files.text.options import TextOptions
 from drivers.files.text.ornaments import Tag, find_ornaments
@@ -16,13 +16,23 @@ BLANKS = " "  # as a separator: any run of spaces and tabs
 ONE_COLUMN = "\x02"  # a separator that no line has
 
 _CANDIDATES = ("\t", ";", "|", BLANKS, ",", QUOTED_COMMA)
-_PROBE_RUNS, _PROBE_RUN_LINES, _PROBE_CHARACTERS = 8, 32, 1 << 16
+_SEPARATORS = {
+    "\t": "cells parted by tabs",
+    BLANKS: "cells parted by blanks",
+    QUOTED_COMMA: "cells parted by ',' within quotes",
+    ONE_COLUMN: "one column",
+}
+_PROBE_RUNS, _PROBE_RUN_LINES, _PROBE_RUN_CHARACTERS = 8, 40, 4096
+_MARKED_CELLS = 6000  # enough to meet the few R peaks that have a mark between thousands
+_SAMPLE_KINDS = (Kind.NUMBER, Kind.MISSING, Kind.LEAD_OFF)
 _DIGIT = re.compile(r"\d")
 
 
 def _unquote(text: str) -> str:
     if '"' not in text:
         return text
+    if text.count(",") == text.count('","'):  # no comma is within quotes
+        return text.replace('"', "")
     parts = text.split('"')
     quoted = "\0".join(parts[1::2])
     if "\n" in quoted:  # a stray quote must not reach beyond its line
@@ -64,16 +74,22 @@ class Table:
     kinds: dict[int, Kind]  # the columns that hold numbers or clock times, by their index in a row
     tags: list[Tag]  # the label and unit that stand beside each number of a row, if any do
 
+    def describe(self) -> str:
+        separator = self.dialect.separator
+        cells = _SEPARATORS.get(separator, f"cells parted by '{separator}'")
+        decimal = "comma" if self.dialect.decimal == "," else "point"
+        return f"{self.header_rows} header row{'s' * (self.header_rows != 1)}, {cells}, decimal {decimal}"
+
 
 def _probe(lines: list[str]) -> list[str]:
     """Runs of lines from all over the text but its first quarter, which may be the header."""
-    lines = [line for line in lines if _DIGIT.search(line)]
-    lines = lines[len(lines) // 4 :]
-    if not lines:
-        return []
-    run = max(1, min(_PROBE_RUN_LINES, _PROBE_CHARACTERS // _PROBE_RUNS // (1 + len(lines[len(lines) // 2]))))
-    stride = max(run, len(lines) // _PROBE_RUNS)
-    return [line for start in range(0, len(lines), stride) for line in lines[start : start + run]]
+    end = next((end for end in range(len(lines), 0, -1) if _DIGIT.search(lines[end - 1])), 0)
+    stride = max(1, end // _PROBE_RUNS)
+    probe: list[str] = []
+    for start in range(end // 4, end, stride):
+        run = list(islice(filter(_DIGIT.search, lines[start : start + stride]), _PROBE_RUN_LINES))
+        probe += run[: 1 + _PROBE_RUN_CHARACTERS // max(map(len, run), default=1)]
+    return probe
 
 
 def _choose_separator(probe: list[str], plain: Dialect) -> Dialect | None:
@@ -118,11 +134,12 @@ def _settle_commas(dialect: Dialect, rows: list[list[str]], decimal: str | None,
 
 def _is_sample(row: list[str], kinds: dict[int, Kind]) -> bool:
     found = {index: kind_of(row[index]) for index in kinds if index < len(row)}
-    return (
-        len(found) >= min(2, len(kinds))
-        and any(row[index].strip() for index in found)
-        and all(kind in (kinds[index], Kind.MISSING, Kind.LEAD_OFF) for index, kind in found.items())
-    )
+    if len(kinds) == 1:  # a dash alone is more likely to underline a name than to be a missing sample
+        return any(kind in _SAMPLE_KINDS and row[index].strip(" -") for index, kind in found.items())
+    odd = [row[index] for index, kind in found.items() if kind not in (kinds[index], *_SAMPLE_KINDS[1:])]
+    damaged = len(odd) == 1 and bool(_DIGIT.search(odd[0])) and not CLOCK.search(odd[0])
+    has_value = any(kind in (kinds[index], Kind.LEAD_OFF) for index, kind in found.items())
+    return len(found) >= 2 and has_value and (not odd or damaged)
 
 
 def _is_numeric_heading(first: list[str], following: list[list[str]]) -> bool:
@@ -197,7 +214,7 @@ def find_table(lines: list[str], options: TextOptions, name: str) -> Table:
 
 
 def _with_marks(dialect: Dialect, body: list[str], kinds: dict[int, Kind], decimal: str | None) -> Dialect:
-    rows = dialect.rows(body[:: 1 + len(body) * len(kinds) // 20_000])
+    rows = dialect.rows(body[:: 1 + len(body) * len(kinds) // _MARKED_CELLS])
     columns = [
         [row[index].strip().replace(QUOTED_COMMA, ",") for row in rows if index < len(row)]
         for index, kind in kinds.items()

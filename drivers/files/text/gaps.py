@@ -4,7 +4,7 @@ A row is *late* by its time less its place on the even grid. A delay makes rows 
 has arrived; a loss makes every row after it late. So a gap is a lasting step up in lateness.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from drivers.files.text.rows import LEAD_OFF, LINE
 from drivers.source import Samples, SourceError
 
 _LONGEST_BACKLOG_ROWS = 1 << 14
+_PACE_CHECK_S, _PACE_TOLERANCE = 10, 0.05
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def _lost_before(times: Samples, row: int, stop: int, timing: Timing) -> int:
     silence = times[row] - times[row - 1] - timing.period
     if timing.exact and abs(loss - silence) < 2 * timing.period:
         loss = silence
-    return round(min(float(loss), float(silence), 1e15 * timing.period) / timing.period)
+    # More lateness than this one silence can explain is drift.
+    return round(min(float(min(loss, silence + timing.longest_step)) / timing.period, 1e15))
 
 
 def find_gaps(times: Samples, start: int, timing: Timing, *, final: bool) -> Scan:
@@ -104,12 +106,23 @@ def find_gaps(times: Samples, start: int, timing: Timing, *, final: bool) -> Sca
 class GapFiller:
     """Puts rows of missing samples where one column of a stream of rows shows a gap."""
 
-    def __init__(self, place: int, unwrap: Unwrapper, timing: Timing, signals: slice, fs: float) -> None:
+    def __init__(
+        self,
+        place: int,
+        unwrap: Unwrapper,
+        timing: Timing,
+        signals: slice,
+        fs: float,
+        warn: Callable[[str], None],
+    ) -> None:
         self._place, self._unwrap, self._timing, self._signals = place, unwrap, timing, signals
-        self._most_lost = LONGEST_GAP_S * fs
+        self._fs, self._warn = fs, warn
         self._times = np.empty(0)  # of the held rows, after those of a window of rows before them
         self._held: Samples | None = None
         self._removed = 0.0  # the ticks of all gaps so far
+        self._rows_done = 0
+        self._checked_time = np.nan
+        self._pace_holds = True
 
     def fill(self, pieces: Iterator[Samples], name: str) -> Iterator[Samples]:
         try:
@@ -121,27 +134,55 @@ class GapFiller:
         yield from self._flush(name)
 
     def _flush(self, name: str) -> Iterator[Samples]:
-        if self._held is not None:
+        if self._held is not None and len(self._held):
+            if self._is_stray(self._held[-1], self._times[-2:]):
+                self._held, self._times = self._held[:-1], self._times[:-1]
             yield from self._push(self._held[:0], name, final=True)
+
+    def _is_stray(self, row: Samples, two_times: Samples) -> bool:
+        """Whether the first or the last row is over a second out of line: a row cut short, or of totals."""
+        stray = bool(np.ptp(two_times) > self._timing.longest_step + self._fs * self._timing.period)
+        if stray:
+            self._warn(f"line {row[LINE]:.0f} is passed over, as its time is far from its neighbour's")
+        return stray
 
     def _push(self, rows: Samples, name: str, *, final: bool) -> Iterator[Samples]:
         times = np.append(self._times, self._unwrap(rows[:, self._place]) - self._removed)
-        rows = rows if self._held is None else np.concatenate([self._held, rows])
+        if self._held is not None:
+            rows = np.concatenate([self._held, rows])
+        elif len(rows) > 2 and self._is_stray(rows[0], times[:2]):
+            rows, times = rows[1:], times[1:]
         self._held, first = None, len(times) - len(rows)
         scan = find_gaps(times, first, self._timing, final=final)
         done = 0
         for row, lost in scan.gaps:
             yield rows[done : row - first]
             done = row - first
-            if lost > self._most_lost:
+            if lost > LONGEST_GAP_S * self._fs:
                 raise _broken_clock(name, rows[done], f"jumps ahead by over {LONGEST_GAP_S // 3600} hours")
             yield from self._missing_rows(rows[done], lost)
             self._removed += lost * self._timing.period
         yield rows[done : scan.settled - first]
         if scan.went_back:
             raise _broken_clock(name, rows[scan.settled - first], "goes back")
+        self._check_pace(times[first : scan.settled], rows[: scan.settled - first, LINE])
         self._held = rows[scan.settled - first :]
         self._times = times[max(0, scan.settled - self._timing.window_rows) :]
+
+    def _check_pace(self, times: Samples, lines: Samples) -> None:
+        """The rate is measured once, at the start, so the user must hear if it does not last."""
+        span = max(round(_PACE_CHECK_S * self._fs), 8 * self._timing.window_rows)
+        checked = slice(-self._rows_done % span, None, span)
+        self._rows_done += len(times)
+        for time, line in zip(times[checked], lines[checked], strict=True):
+            stretch = (time - self._checked_time) / (span * self._timing.period)
+            self._checked_time = time
+            if self._pace_holds and abs(stretch - 1) > _PACE_TOLERANCE:
+                self._pace_holds = False
+                self._warn(
+                    f"near line {line:.0f} the rows are not at {self._fs:g} Hz, to judge by their times; "
+                    f"heart rates there are out by {abs(stretch - 1):.0%}"
+                )
 
     def _missing_rows(self, following: Samples, count: int) -> Iterator[Samples]:
         """They take the times of the row after them, and so look like a backlog to a second clock."""

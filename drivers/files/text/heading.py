@@ -16,7 +16,7 @@ from drivers.leads import Content, content_of
 
 _NEAR_ROWS = 6  # how far above the samples the names and units may stand
 _CELL_BREAK = re.compile(r"[,;\t:=|]")
-_OTHER_UNIT = re.compile(r"bpm|samples|no.?units?|[\d.]+ sec", re.I)
+_OTHER_UNIT = re.compile(r"bpm|samples|counts|no.?units?|[\d.]+ sec", re.I)
 _COMMENT_MARK = re.compile(r"^\s*(#+|%+|//)\s*")
 
 
@@ -62,8 +62,13 @@ def _as_unit(cell: str) -> str:
 
 def _is_units_row(cells: list[str]) -> bool:
     units = [cell for cell in map(_as_unit, cells) if millivolts_per(cell) or seconds_per(cell)]
-    others = [cell for cell in map(_as_unit, cells) if cell not in units]
-    return bool(units) and not any(is_technical(cell) and not _OTHER_UNIT.fullmatch(cell) for cell in others)
+    others = [
+        cell
+        for cell in map(_as_unit, cells)
+        if cell and cell not in units and not _OTHER_UNIT.fullmatch(cell)
+    ]
+    is_key_and_value = len(units) == len(others) == 1 and others[0].isalpha() and len(others[0]) > 3
+    return bool(units) and not is_key_and_value and not any(map(is_technical, others))
 
 
 def _read_rows(lines: list[str], table: Table, columns: list[Column], asked: Sequence[str]) -> None:

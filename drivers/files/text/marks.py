@@ -8,6 +8,7 @@ from drivers.source import SourceError
 
 _WHOLE = re.compile(r"[-+]?\d{1,18}")
 _PADDED = re.compile(r"[-+]?0\d+|-0")  # no program writes a whole number so, unless it pads them all
+_NUMERALS = re.compile(r"[-+(]?\d[-+\d., eE)]*")
 _PAIR = re.compile(r"([-+]?\d{1,18}),(\d+)")
 
 
@@ -52,7 +53,7 @@ def has_split_decimals(rows: list[list[str]]) -> bool:
 def _groups_thousands(column: list[str], mark: str) -> bool | None:
     """Whether the mark parts thousands in this column, is a decimal mark, or (None) does not show which."""
     other = ",."[mark == ","]
-    marked = [cell for cell in column if mark in cell and re.fullmatch(r"[-+\d., eE]+", cell)]
+    marked = [cell for cell in column if mark in cell and _NUMERALS.fullmatch(cell)]
     if any(other in cell for cell in marked):
         return any(cell.rfind(other) > cell.rfind(mark) for cell in marked)
     grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+")

@@ -1,6 +1,5 @@
 """The decisions about a text table, all made from its first rows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from drivers.files.request import Request
 from drivers.files.text.cells import Kind
 from drivers.files.text.clocks import Clock, choose_clocks, choose_rate
-from drivers.files.text.dialect import BLANKS, ONE_COLUMN, Table, find_table
+from drivers.files.text.dialect import Table
 from drivers.files.text.heading import Column, read_columns
 from drivers.files.text.likeness import likely_signals, runs_along_rows
 from drivers.files.text.names import is_count, is_time, without_unit
@@ -20,24 +19,25 @@ from drivers.files.units import millivolts_per
 from drivers.leads import Content, find_name, list_channels
 from drivers.source import MILLIVOLTS, UNCALIBRATED, Channel, Samples, SourceError, StreamInfo
 
-_SEPARATOR_NAMES = {"\t": "tabs", BLANKS: "blanks", ";": "semicolons", "|": "bars"}
 _NO_UNIT = ("counts", UNCALIBRATED)
 
 
 @dataclass(frozen=True)
 class Plan:
-    table: Table
     clocks: list[Clock]
     signals: list[Column]
     scales: list[float]  # from each channel's values in the file to its unit in the stream
     in_packets: bool  # the signal columns are consecutive samples of one channel
     info: StreamInfo  # whose length is that of the first rows
+    assumptions: str
 
 
 def _keeps_time(column: Column, values: Samples) -> bool:
     if column.kind is Kind.CLOCK:
         return True
-    return column.content is not Content.ECG and (advances(values) or is_time(column.name))
+    if column.content is Content.ECG:
+        return (is_time(column.name) or is_count(column.name)) and advances(values)
+    return is_time(column.name) or advances(values)
 
 
 def _asked_time_column(columns: list[Column], wanted: str, name: str) -> Column:
@@ -55,16 +55,18 @@ def _asked_time_column(columns: list[Column], wanted: str, name: str) -> Column:
 
 
 def _sort_columns(
-    columns: list[Column], values: Callable[[Column], Samples], options: TextOptions, name: str
+    columns: list[Column], values: dict[int, Samples], options: TextOptions, name: str
 ) -> tuple[list[Column], list[Column]]:
     """The columns that may keep the time, and the signals."""
-    keepers = [column for column in columns if _keeps_time(column, values(column))]
-    timed = [column for column in keepers if advances(values(column)) and column.content is not Content.OTHER]
+    keepers = [column for column in columns if _keeps_time(column, values[column.index])]
+    timed = [
+        column for column in keepers if advances(values[column.index]) and column.content is not Content.OTHER
+    ]
     if options.time_column is not None and options.time_column.lower() == "none":
         timed = []
     elif options.time_column is not None:
         timed = [_asked_time_column(columns, options.time_column, name)]
-        if not advances(values(timed[0])):
+        if not advances(values[timed[0].index]):
             raise SourceError(
                 f"column '{options.time_column}' of {name} does not advance; check --time-column"
             )
@@ -87,9 +89,9 @@ def _sort_columns(
     return timed, signals
 
 
-def _check_order(columns: list[Column], values: Callable[[Column], Samples], name: str) -> None:
+def _check_order(columns: list[Column], values: dict[int, Samples], name: str) -> None:
     for column in columns:
-        if (column.kind is Kind.CLOCK or is_time(column.name)) and advances(-values(column)):
+        if (column.kind is Kind.CLOCK or is_time(column.name)) and advances(-values[column.index]):
             raise SourceError(
                 f"the times in {name} run backwards; sort the rows, or give --time-column none and --fs"
             )
@@ -108,46 +110,32 @@ def _channels(signals: list[Column], asked_unit: str | None) -> tuple[list[Chann
     return channels, scales
 
 
-def _describe_layout(table: Table, encoding: str) -> str:
-    dialect = table.dialect
-    cells = f"cells parted by {_SEPARATOR_NAMES.get(dialect.separator, 'commas')}"
-    if dialect.separator.isprintable() and dialect.separator not in (*_SEPARATOR_NAMES, ","):
-        cells = f"cells parted by '{dialect.separator}'"
-    return (
-        f"{encoding} text, {table.header_rows} header row{'s' * (table.header_rows != 1)}, "
-        f"{'one column' if dialect.separator == ONE_COLUMN else cells}, "
-        f"decimal {'comma' if dialect.decimal == ',' else 'point'}"
-    )
-
-
 def _describe_unit(channel: Channel, scale: float) -> str:
     if not channel.calibrated:
         return "of unknown scale (--unit)"
     return "in " + {1e3: "V", 1.0: "mV", 1e-3: "uV", 1e-6: "nV"}[scale]
 
 
-def make_plan(head: str, name: str, encoding: str, request: Request, options: TextOptions) -> Plan:
-    """Studies the first whole lines of a table."""
-    lines = head.split("\n")[:-1]
-    table = find_table(lines, options, name)
-    header = lines[: table.header_rows]
+def make_plan(
+    table: Table, header: list[str], body: str, name: str, request: Request, options: TextOptions
+) -> Plan:
+    """Studies a table's header and the first lines of its body."""
     columns = read_columns(header, table, [*map(str, request.leads), options.time_column or ""])
     if not columns:
         raise SourceError(f"{name} holds no ECG: its only numbers describe a person")
     reader = RowReader(table, [column.index for column in columns], options.empty_rows, lambda _: None)
-    rows = reader.read("\n".join([*lines[table.header_rows :], ""]))
+    rows = reader.read(body)
 
-    def values(column: Column) -> Samples:
-        return rows[:, columns.index(next(c for c in columns if c.index == column.index))]
+    values = {column.index: rows[:, place] for place, column in enumerate(columns)}
 
     if options.time_column is None:
         _check_order(columns, values, name)
     timed, signals = _sort_columns(columns, values, options, name)
-    samples = np.column_stack([values(column) for column in signals])
+    samples = np.column_stack([values[column.index] for column in signals])
     in_packets = not request.leads and runs_along_rows(samples)
     per_row = len(signals) if in_packets else 1
     clocks = choose_clocks(
-        [(column, np.repeat(values(column), per_row)) for column in timed],
+        [(column, np.repeat(values[column.index], per_row)) for column in timed],
         np.repeat(rows[:, LEAD_OFF], per_row),
     )
     fs, rate_origin = choose_rate(name, request.fs, stated_rates(header), clocks)
@@ -167,10 +155,7 @@ def make_plan(head: str, name: str, encoding: str, request: Request, options: Te
     chosen = request.describe_leads(channels, leads) if len(channels) > 1 else "the signal"
     if in_packets:
         chosen = f"one signal, {per_row} samples to a row (--lead takes a column alone),"
-    note = (
-        f"read as {_describe_layout(table, encoding)}; {chosen} "
-        f"{_describe_unit(channels[leads[0]], scales[leads[0]])}; {fs:g} Hz {rate_origin}"
-    )
+    assumptions = f"{chosen} {_describe_unit(channels[leads[0]], scales[leads[0]])}; {fs:g} Hz {rate_origin}"
     channels = [replace(c, name=without_unit(c.name)) if c.calibrated else c for c in channels]
-    info = StreamInfo(name, fs, tuple(channels), leads, length=len(rows) * per_row, notes=(note,))
-    return Plan(table, clocks, signals, scales, in_packets, info)
+    info = StreamInfo(name, fs, tuple(channels), leads, length=len(rows) * per_row)
+    return Plan(clocks, signals, scales, in_packets, info, assumptions)

@@ -1,9 +1,12 @@
 """From lines of text to rows of numbers."""
 
+import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
+from itertools import compress, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +44,7 @@ class RowReader:
     def __init__(
         self, table: Table, columns: Sequence[int], empty_rows: str | None, warn: Callable[[str], None]
     ) -> None:
+        self.is_long = False  # the caller may know that many more lines will follow
         self.troubles: Counter[str] = Counter()
         self._dialect, self._kinds, self._columns = table.dialect, table.kinds, list(columns)
         self._clocks = [table.kinds[index] is Kind.CLOCK for index in columns]
@@ -53,10 +57,10 @@ class RowReader:
 
     def read(self, text: str) -> Samples:
         """The rows in the next whole lines."""
-        lines = self._dialect.tidy(text).split("\n")[:-1]
-        rows, kinds = self._parse(lines, self._next_line)
-        rows[:, LINE] = np.arange(self._next_line, self._next_line + len(lines))
-        self._next_line += len(lines)
+        text = self._dialect.tidy(text)
+        rows, kinds = self._parse_bulk(text) or self._parse(text.split("\n")[:-1], self._next_line)
+        rows[:, LINE] = np.arange(self._next_line, self._next_line + len(rows))
+        self._next_line += len(rows)
         rows[np.isinf(rows)] = np.nan
         if not (kinds.any() or self._empty_run):
             return rows
@@ -85,17 +89,40 @@ class RowReader:
         kept[missing, :LEAD_OFF] = np.nan
         return kept
 
+    def _parse_bulk(self, text: str) -> _Parsed | None:
+        """pandas reads numbers three times as fast as numpy, which in a long file repays importing it."""
+        if not self.is_long or any(self._clocks) or not self._dialect.separator.isascii():
+            return None
+        import pandas
+
+        try:
+            frame = pandas.read_csv(
+                io.BytesIO(text.encode()),
+                sep=r"\s+" if self._dialect.separator == BLANKS else self._dialect.separator,
+                header=None,
+                usecols=self._columns,
+                dtype=np.float64,
+                skip_blank_lines=False,
+                quoting=csv.QUOTE_NONE,
+            )
+        except ValueError:
+            return None
+        rows = np.zeros((len(frame), len(self._columns) + 2))
+        rows[:, :LEAD_OFF] = frame[self._columns].to_numpy()
+        if np.isnan(rows[:, 0]).any() and np.isnan(rows[:, :LEAD_OFF]).all(axis=1).any():
+            return None  # pandas does not tell an empty row from a row of missing samples
+        return rows, np.zeros(len(rows), dtype=np.int8)
+
     def _parse(self, lines: list[str], first_line: int) -> _Parsed:
         rows = np.zeros((len(lines), len(self._columns) + 2))
         kinds = np.zeros(len(lines), dtype=np.int8)
         if not lines or (lines[0].strip() and self._parse_regular(lines, rows, slice(None))):
             return rows, kinds
-        padding = self._dialect.separator + " \t"
-        kinds[:] = [_Line.SAMPLE if line.strip(padding) else _Line.EMPTY for line in lines]
-        filled = np.flatnonzero(kinds == _Line.SAMPLE)
-        if not len(filled) or self._parse_regular(
-            self._with_nans([lines[i] for i in filled.tolist()]), rows, filled
-        ):
+        padding = self._dialect.separator + " \t,;."  # a stray comma may by now be a point
+        contents = list(map(bool, map(str.strip, lines, repeat(padding))))
+        filled = np.flatnonzero(contents)
+        kinds[:], kinds[filled] = _Line.EMPTY, _Line.SAMPLE
+        if not len(filled) or self._parse_regular(self._with_nans(compress(lines, contents)), rows, filled):
             return rows, kinds
         if len(lines) <= _SLOW_LINES:
             for index in filled.tolist():
@@ -123,10 +150,10 @@ class RowReader:
             rows[where, place] = clock_seconds(parsed[field]) if clock else parsed[field]
         return True
 
-    def _with_nans(self, lines: list[str]) -> list[str]:
+    def _with_nans(self, lines: Iterable[str]) -> list[str]:
         mark = self._dialect.separator
         if mark == BLANKS:
-            return lines
+            return list(lines)
         text = "\n".join(["", *lines, ""])
         for before, after in ((mark, mark), (mark, mark), ("\n", mark), (mark, "\n")):
             text = text.replace(before + after, f"{before}nan{after}")

@@ -10,18 +10,16 @@ import numpy as np
 
 from drivers.blocks import split_by_lead_off
 from drivers.files.request import Request
-from drivers.files.text.decoding import HEAD_BYTES, TextInput, whole_lines
+from drivers.files.text.decoding import TextInput, whole_lines
+from drivers.files.text.dialect import find_table
 from drivers.files.text.gaps import GapFiller
 from drivers.files.text.options import TextOptions
 from drivers.files.text.plan import make_plan
 from drivers.files.text.rows import LEAD_OFF, RowReader
 from drivers.files.text.series import find_series
-from drivers.source import Block, Samples, Source, SourceError, SourceEvent
+from drivers.source import Block, Samples, Source, SourceEvent
 
-
-def _after_lines(text: str, count: int) -> str:
-    *passed, rest = text.split("\n", count)
-    return rest if len(passed) == count else ""
+_LONG_FILE_SHARE = 1 / 16  # a file is long if its head is less of it than this
 
 
 class TextSource(Source):
@@ -36,28 +34,31 @@ class TextSource(Source):
             on_error.pop_all()
 
     def _study(self, request: Request, options: TextOptions) -> None:
-        name, head = self._input.name, self._input.head
-        body = _after_lines(head, options.header_rows or 0)
-        if not body.strip():
-            raise SourceError(
-                f"{name} has nothing after line {options.header_rows} within its first "
-                f"{HEAD_BYTES >> 20} MiB; check --header-rows"
-            )
-        pieces = chain([head], self._input.rest())
-        if series := find_series(head, len(head) - len(body)):
-            pieces = chain(series.as_column(pieces, name, self._warnings.append))
+        name = self._input.name
+        header = self._input.pass_over(options.header_rows or 0)
+        head = "".join(f"{line}\n" for line in header) + self._input.head
+        left_out = (options.header_rows or 0) - len(header)
+        if options.header_rows is not None:
+            options = replace(options, header_rows=len(header))
+        pieces: Iterator[str] = chain([head], self._input.rest)
+        if series := find_series(head, len(head) - len(self._input.head)):
+            pieces = series.as_column(pieces, name, self._warnings.append)
             options = replace(options, header_rows=None, separator=None)
         self._pieces = whole_lines(pieces, name)
-        head = next(self._pieces)
-        self._plan = plan = make_plan(head, name, self._input.encoding, request, options)
-        self._head = _after_lines(head, plan.table.header_rows)
+        lines = next(self._pieces).split("\n")[:-1]
+        table = find_table(lines, options, name)
+        header, self._head = lines[: table.header_rows], "\n".join([*lines[table.header_rows :], ""])
+        table = replace(table, header_rows=table.header_rows + left_out)
+        self._plan = plan = make_plan(table, header, self._head, name, request, options)
         columns = [clock.column for clock in plan.clocks] + plan.signals
         # Where there is a clock it alone says what is missing, and an empty row is only ever layout.
         empty_rows = "skip" if plan.clocks else options.empty_rows
-        self._reader = RowReader(plan.table, [c.index for c in columns], empty_rows, self._warnings.append)
+        self._reader = RowReader(table, [c.index for c in columns], empty_rows, self._warnings.append)
         share = self._input.head_share
+        self._reader.is_long = (share or 1) < _LONG_FILE_SHARE
         length = round((plan.info.length or 0) / share) if share else None
-        self.info = replace(plan.info, length=length, live=self._input.live)
+        note = f"read as {self._input.encoding} text, {table.describe()}; {plan.assumptions}"
+        self.info = replace(plan.info, length=length, notes=(note,), live=self._input.live)
 
     def blocks(self) -> Iterator[Block]:
         plan = self._plan
@@ -66,7 +67,9 @@ class TextSource(Source):
         if plan.in_packets:
             pieces = (_unpack(rows, signals) for rows in pieces)
         for place, clock in enumerate(plan.clocks):
-            filler = GapFiller(place, clock.unwrapper(), clock.timing, signals, self.info.fs)
+            filler = GapFiller(
+                place, clock.unwrapper(), clock.timing, signals, self.info.fs, self._warnings.append
+            )
             pieces = filler.fill(pieces, self.info.name)
         for rows in pieces:
             for block in split_by_lead_off(rows[:, signals] * plan.scales, rows[:, LEAD_OFF] > 0):

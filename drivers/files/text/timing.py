@@ -86,7 +86,7 @@ def _refine(times: Samples, lead_off: Samples, timing: Timing) -> Measurement:
     breaks = np.diff(lead_off, prepend=0) != 0
     breaks[[row for row, _ in scan.gaps]] = True
     rows = np.arange(scan.settled) if timing.exact else _clump_ends(times[: scan.settled], timing.period)
-    rows = rows[lead_off[rows] == 0]
+    rows = rows[(lead_off[rows] == 0) & ~np.append(breaks, False)[rows + 1]]  # a gap may cut a clump short
     stretch = np.cumsum(breaks)[rows]
     sizes = np.bincount(stretch)[stretch]
     x, y = (values - np.bincount(stretch, values)[stretch] / sizes for values in (rows, times[rows]))

@@ -165,6 +165,8 @@ LAYOUTS = {
         ",Zoé Martin,\n,,\n,Time,ECG\n,s,mV", lambda i, t, v: f",{t},{v / 1000}", footer=",,\n,Mean,0.123"
     ),
     "spreadsheet, all in one cell": Layout("", lambda i, t, v: f'"{t:.3f},{v}"', scale=1, calibrated=False),
+    "spreadsheet, accounting": counts("t;v\n-;-", lambda i, t, v: f"{t};{v if v >= 0 else f'({-v})'}"),
+    "everything named ecg": counts("ecg_index,ecg_time,ecg_sample", lambda i, t, v: f"{i},{t},{v}"),
     "time last": counts("a,b", lambda i, t, v: f"{v},{1709251195 + t:.6f}"),
     "milliseconds at 1 kHz": counts("millis,adc", lambda i, t, v: f"{i},{v}", fs=1000),
     "milliseconds at 900 Hz": counts("time,adc", lambda i, t, v: f"{int(1000 * t)},{v}", fs=900),
