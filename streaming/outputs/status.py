@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 GAP = "gap"
 SILENCE_S = 2.0  # a live source that is quiet for longer no longer supports a heart rate
+_NONE_LOST = np.empty(0, np.intp)
 
 
 class Status:
@@ -34,27 +35,34 @@ class Status:
     ) -> None:
         self.info = info
         self.pipeline = pipeline
-        self.length = length  # in samples, if known in advance
         self.stop = stop  # set it to end the run in good order
         self.recording = False  # set by an output that stores the run
         self.samples = 0
         self.samples_lost = 0
         self.beats = 0
         self.latency_s: float | None = None  # from the last block's arrival to its results
-        self._identity = {"started": datetime.now().astimezone().isoformat(timespec="seconds")}
-        self._identity["software"] = f"ecgstream {version()}"
+        self._started = datetime.now().astimezone().isoformat(timespec="seconds")
+        self._software = f"ecgstream {version()}"
+        self._length = length  # in samples, if it is known or estimated in advance
         self._rhythm = Rhythm()
         self._good_beats = 0
         self._good_samples = 0
         self._state = Event(SignalState.STARTING.label, 0)
         self._detected = self._state.kind
         self._lead_off = False
+        self._lost_before_state = 0
+        self._lost_in_block = _NONE_LOST  # the last block's lost samples, as indices into the run
         self._gap: Event | None = None
         self._heard_s = time.monotonic()
 
     @property
     def time_s(self) -> float:
         return self.samples / self.info.fs
+
+    @property
+    def progress(self) -> float | None:
+        """From 0 to 1, or None if the run has no known end."""
+        return min(1.0, self.samples / self._length) if self._length else None
 
     @property
     def state(self) -> str:
@@ -71,7 +79,7 @@ class Status:
         """Counts a block, of which `leads` are the columns being processed."""
         events = [Event(event.kind, self.samples, self.samples, event.message) for event in block.events]
         if len(leads):
-            self._lead_off = block.lead_off
+            self._lead_off, self._lost_in_block = block.lead_off, _NONE_LOST
             events += self._follow_state(self.samples)
             finite = np.isfinite(leads)
             if block.lead_off or finite.all():
@@ -106,9 +114,7 @@ class Status:
     def summary(self) -> Summary:
         """The run so far, as summary.json has it."""
         info = self.info
-        good_samples = self._good_samples
-        if self._state.kind == SignalState.GOOD.label:
-            good_samples += self.samples - self._state.start
+        good_samples = self._good_samples + self._good_in_state(self.samples)
         return {
             "format_version": FORMAT_VERSION,
             "fs": info.fs,
@@ -124,7 +130,8 @@ class Status:
             "leads": list(info.leads),
             "calibrated": all(info.channels[lead].calibrated for lead in info.leads),
             "source": {"name": info.name, "notes": list(info.notes), "details": {}},
-            **self._identity,
+            "started": self._started,
+            "software": self._software,
             "ended": None,
             "error": None,
         }
@@ -139,7 +146,8 @@ class Status:
         return [*ended, self._state]
 
     def _follow_gaps(self, lost: NDArray[np.bool_]) -> Iterator[Event]:
-        self.samples_lost += int(np.count_nonzero(lost))
+        self._lost_in_block = self.samples + np.flatnonzero(lost)
+        self.samples_lost += len(self._lost_in_block)
         for edge in np.flatnonzero(np.diff(lost, prepend=self._gap is not None)).tolist():
             if self._gap is None:
                 self._gap = Event(GAP, self.samples + edge)
@@ -154,8 +162,16 @@ class Status:
     def _end_state(self, end: int) -> list[Event]:
         end = max(end, self._state.start)
         ended = replace(self._state, end=end)
-        if ended.kind == SignalState.GOOD.label:
-            self._good_samples += ended.length
-        self._state = Event(ended.kind, end)
+        self._good_samples += self._good_in_state(end)
+        self._state, self._lost_before_state = Event(ended.kind, end), self._lost_before(end)
         never_began = ended.kind == SignalState.STARTING.label and end == 0
         return [] if never_began else [ended]
+
+    def _good_in_state(self, end: int) -> int:
+        """A short gap leaves the state good, but what was lost in it is no good signal."""
+        if self._state.kind != SignalState.GOOD.label:
+            return 0
+        return max(0, end - self._state.start - (self._lost_before(end) - self._lost_before_state))
+
+    def _lost_before(self, sample: int) -> int:
+        return self.samples_lost - int(np.count_nonzero(self._lost_in_block >= sample))

@@ -40,6 +40,16 @@ def test_gaps_keep_their_place_however_the_blocks_fall(size):
     assert summary["samples_lost"] == 264
 
 
+@pytest.mark.parametrize("size", [50, 10_000])
+def test_lost_samples_are_no_good_signal(size):
+    signal = ecg(30)
+    signal[2000:2020] = signal[4000:5000] = np.nan
+    summary = run_stream(Scripted(in_blocks(signal, size)), seen := Collector())
+    good = [signal[start:end] for start, end in seen.stretches("good")]
+    assert np.isnan(np.concatenate(good)).any()
+    assert summary["good_signal_fraction"] == round(np.isfinite(np.concatenate(good)).sum() / len(signal), 4)
+
+
 @pytest.mark.parametrize("length", [1, 500])
 def test_lead_off_is_a_state_from_its_first_sample_and_is_not_loss(length):
     off = Block(np.full((length, 1), np.nan), lead_off=True)

@@ -98,6 +98,7 @@ def _trend(axes: Axes, run: StoredRun) -> None:
     axes.set(xlim=(0, length_s), ylabel="bpm")
     axes.xaxis.set_major_locator(MultipleLocator(next((s for s in TICKS_S if length_s / s <= 12), 86400)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock(max(time_s, 0))))
+    axes.set_axisbelow(True)
     axes.grid(color="#e4e7eb", linewidth=0.5)
     axes.spines[["top", "right"]].set_visible(False)
 

@@ -4,6 +4,7 @@ import csv
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -108,10 +109,24 @@ def _recount(samples: int, fs: float, beats: NDArray[np.void], events: list[Even
         "samples_lost": sum(event.length for event in events if event.kind == GAP),
         "beats": len(beats),
         "good_beats": int(beats["good"].sum()),
-        "good_signal_fraction": sum(event.length for event in events if event.kind == "good")
-        / max(samples, 1),
+        "good_signal_fraction": _good_samples(events) / max(samples, 1),
         **rhythm.figures(),
     }
+
+
+def _good_samples(events: list[Event]) -> int:
+    """The samples in the state `good`, less the gaps within it."""
+    edges = sorted(
+        (at, event.kind, step)
+        for event in events
+        if event.kind in (GAP, "good")
+        for at, step in ((event.start, 1), (event.start + event.length, -1))
+    )
+    total, within = 0, {GAP: 0, "good": 0}
+    for (at, kind, step), (until, *_) in pairwise(edges):
+        within[kind] += step
+        total += until - at if within["good"] and not within[GAP] else 0
+    return total
 
 
 def _rows(path: Path) -> Iterator[dict[str, str]]:

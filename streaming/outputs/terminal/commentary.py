@@ -40,7 +40,7 @@ class Commentary(Output):
     def _introduce(self, info: StreamInfo) -> None:
         leads = [info.channels[lead] for lead in info.leads]
         names = ", ".join(lead.name for lead in leads)
-        length = f", {clock(info.length / info.fs)} long" if info.length else ""
+        length = f", about {clock(info.length / info.fs)} long" if info.length else ""
         self.tell(f"{info.name}: {'lead' if len(leads) == 1 else 'leads'} {names} at {info.fs:g} Hz{length}")
         for note in info.notes:
             self.tell(note)
@@ -75,7 +75,7 @@ class Commentary(Output):
             return
         self._progress_due_s = time.monotonic() + PROGRESS_EVERY_S
         status = self._status
-        done = f" ({status.samples / status.length:.0%})" if status.length else ""
+        done = "" if status.progress is None else f" ({status.progress:.0%})"
         rate = "no heart rate" if status.heart_rate_bpm is None else f"{status.heart_rate_bpm:.0f} bpm"
         counts = f"{counted(status.beats, 'beat')}, {counted(status.samples_lost, 'sample')} lost"
         self.tell(f"{clock(status.time_s)}{done}  {STATES[status.state][0]}, {rate}, {counts}")

@@ -96,8 +96,8 @@ class Display(Commentary):
             Segment(lost, ALARM if status.samples_lost else None),
             Segment("   Ctrl-C stops", DIM),
         ]
-        if status.length:
-            yield self._progress_bar(min(1.0, status.samples / status.length), width)
+        if status.progress is not None:
+            yield self._progress_bar(status.progress, width)
 
     def _trace_rows(self, width: int) -> Iterator[list[Segment]]:
         delay_s = self._status.pipeline.delay

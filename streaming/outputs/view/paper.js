@@ -64,6 +64,7 @@ export class Paper {
     const x = (index) => left + (index % perSweep) * pxPerPoint;
     this.fit(series.range(Math.min(perSweep, Math.ceil(3 * series.pointsPerS))), calibrated, gain);
     if (calibrated) this.pulse();
+    this.shadeMissing(series, first, x, pxPerPoint);
     for (const beat of beats) {
       const index = Math.round(beat.time_s * series.pointsPerS);
       if (index >= first && index < series.end) this.mark(x(index), beat);
@@ -126,6 +127,17 @@ export class Paper {
       lastX = x(index);
     }
     this.stroke(this.ink, 1.4);
+  }
+
+  /** Blank paper could pass for a pause of the heart. */
+  shadeMissing(series, first, x, pxPerPoint) {
+    const { pen } = this;
+    pen.beginPath();
+    for (let index = first; index < series.end; index++) {
+      if (!Number.isFinite(series.at(index))) pen.rect(Math.floor(x(index)), 0, Math.ceil(pxPerPoint), this.height);
+    }
+    pen.fillStyle = "#5b667530";
+    pen.fill();
   }
 
   /** Parts the newest trace from the oldest, or their seam could pass for a pause or an early beat. */

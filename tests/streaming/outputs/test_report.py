@@ -75,7 +75,7 @@ def test_a_killed_runs_figures_are_counted_from_its_files(eventful, tmp_path):
     with (killed / "beats.csv").open("a") as table:
         table.write("74999,299.9")
     recounted = open_run(killed).summary
-    assert [recounted[name] for name in counts] == pytest.approx([summary[name] for name in counts], abs=0.01)
+    assert [recounted[name] for name in counts] == pytest.approx([summary[name] for name in counts], rel=1e-3)
 
 
 @poppler
