@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.source import Block, Source, SourceError
+from drivers.source import Block, Source
 from streaming.outputs.interface import Output, Summary, Update
 from streaming.outputs.status import Status
 from streaming.pipeline import Pipeline
@@ -72,18 +72,20 @@ def _blocks(source: Source, status: Status, limit: int | None) -> Iterator[Block
 
 def _process(blocks: Iterator[Block], status: Status, outputs: Sequence[Output]) -> None:
     columns = np.array(status.info.leads)
-    try:
-        for block in blocks:
-            leads = block.samples.take(columns, axis=1)
-            out = status.pipeline.push(leads, lead_off=block.lead_off)
-            events = status.add_block(block, leads) + status.add_results(out.beats, out.states)
-            update = Update(block.samples, out.clean, out.beats, tuple(events))
-            for output in outputs:
-                output.write(update)
-    except SourceError:
-        _flush(status, outputs)  # the samples before the fault are good
-        raise
-    _flush(status, outputs)
+    while True:
+        try:
+            block = next(blocks)
+        except StopIteration:
+            return _flush(status, outputs)
+        except BaseException:
+            _flush(status, outputs)  # the samples before a fault or an interrupt are good
+            raise
+        leads = block.samples.take(columns, axis=1)
+        out = status.pipeline.push(leads, lead_off=block.lead_off)
+        events = status.add_block(block, leads) + status.add_results(out.beats, out.states)
+        update = Update(block.samples, out.clean, out.beats, tuple(events))
+        for output in outputs:
+            output.write(update)
 
 
 def _flush(status: Status, outputs: Sequence[Output]) -> None:

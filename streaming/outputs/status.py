@@ -101,9 +101,8 @@ class Status:
         events = []
         for sample, state in states.tolist():
             # The detector only repeats the board's flag, and holds it until it has judged the signal anew.
-            self._detected = SignalState(
-                SignalState.STARTING if state == SignalState.LEAD_OFF else state
-            ).label
+            unjudged = state == SignalState.LEAD_OFF
+            self._detected = (SignalState.STARTING if unjudged else SignalState(state)).label
             events += self._follow_state(sample)
         return events
 

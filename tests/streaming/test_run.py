@@ -73,12 +73,16 @@ def test_a_source_event_keeps_its_time():
     assert seen.stretches("reconnect") == [(FS, FS)]
 
 
-def test_a_failing_source_loses_nothing_that_came_before():
+@pytest.mark.parametrize(
+    ("fault", "ending"),
+    [(SourceError("cut short"), ("failed", "cut short")), (KeyboardInterrupt(), ("stopped", None))],
+)
+def test_a_failing_source_loses_nothing_that_came_before(fault, ending):
     seen = Collector()
-    with pytest.raises(SourceError):
-        run_stream(Scripted([*in_blocks(ecg(5)), SourceError("cut short")]), seen)
+    with pytest.raises(type(fault)):
+        run_stream(Scripted([*in_blocks(ecg(5)), fault]), seen)
     assert len(seen.joined("clean")) == 5 * FS
-    assert (seen.summary["ended"], seen.summary["error"]) == ("failed", "cut short")
+    assert (seen.summary["ended"], seen.summary["error"]) == ending
 
 
 def test_stopping_a_live_source_keeps_what_has_arrived():

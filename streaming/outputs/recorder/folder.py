@@ -31,7 +31,7 @@ RUN_FILES = (
 )
 GATHER_S = 0.5  # a kill loses what has gathered
 BACKLOG_BYTES = 8 << 20  # rides out a slow disk for minutes; beyond it the run loop waits
-UPDATE_BYTES = 1000  # what an update weighs besides its samples
+OBJECT_BYTES = 1000  # about what an update without its samples, an event or a summary weighs
 SUMMARY_EVERY_S = 5.0
 SUMMARY_RESERVE = b" " * 4096  # so that the closing summary finds room on a full disk
 
@@ -57,10 +57,11 @@ class Recorder(Output):
         self._backlog.wait_for_room()
         if self._backlog.failure is not None:
             raise self._explained(self._backlog.failure) from self._backlog.failure
-        self._backlog.put(update, update.raw.nbytes + update.clean.nbytes + UPDATE_BYTES)
+        size = update.raw.nbytes + update.clean.nbytes + OBJECT_BYTES * (1 + len(update.events))
+        self._backlog.put(update, size)
         if time.monotonic() >= self._summary_due_s:
             self._summary_due_s = time.monotonic() + SUMMARY_EVERY_S
-            self._backlog.put(self._status.summary(), UPDATE_BYTES)
+            self._backlog.put(self._status.summary(), OBJECT_BYTES)
 
     def finish(self, summary: Summary) -> None:
         self._backlog.close()

@@ -39,7 +39,7 @@ class Scripted(Source):
 
     def blocks(self):
         for step in self._script:
-            if isinstance(step, Exception):
+            if isinstance(step, BaseException):
                 raise step
             yield step
 
