@@ -92,6 +92,7 @@ def smooth(
     """Takes any number of samples, writes q − z for the hops that they finish, and returns how many it wrote.
 
     stiffness[n] ties sample n to the next. A sample that is not finite has no weight, and comes out as NaN.
+    A weight or a stiffness that is NaN counts as 0.
     """
     taken = written = 0
     while taken < len(q):
@@ -120,24 +121,26 @@ def _sweep_forward(
     evidence, coupling = smoother.evidence, smoother.coupling
     hop_rise, hop_coupling = (_ZERO, _ONE) if filled == 0 else (rows[_RISE, hop], rows[_COUPLING, hop])
     kept = gain = next_coupling = _ZERO
-    solved_weight = solved_tie = solved_evidence = _NAN
+    solved_weight = solved_evidence = _NAN
+    constant = stiffness is None and weights is None
 
     for i in range(count):
         at = np.uint32(first + i)
         present = q[at] - q[at] == _ZERO
         sample = q[at] if present else level
         weight = _ONE if weights is None else weights[at]
-        weight = max(weight, _NEGLIGIBLE) if present else _NEGLIGIBLE
         tie = smoother.stiffness if stiffness is None else stiffness[at]
+        weight = weight if present and weight > _NEGLIGIBLE else _NEGLIGIBLE
+        tie = tie if tie > _ZERO else _ZERO
         # Under a constant weight and stiffness the pivots settle, and the divisions can be left out.
-        if weight != solved_weight or tie != solved_tie or evidence != solved_evidence:
-            solved_weight, solved_tie, solved_evidence = weight, tie, evidence
+        if not constant or weight != solved_weight or evidence != solved_evidence:
+            solved_weight, solved_evidence = weight, evidence
             pivot = evidence + weight
             gain = weight / pivot
             kept = evidence / pivot
             next_coupling = tie / (pivot + tie)
             carried = pivot * next_coupling
-            if abs(carried - evidence) > _SETTLED * evidence:
+            if not constant or abs(carried - evidence) > _SETTLED * evidence:
                 evidence = carried
 
         surprise = residual + (sample - level)

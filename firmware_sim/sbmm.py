@@ -1,8 +1,8 @@
 """Segmented-beat modulation, one cycle at a time.
 
-A cycle runs from 40 ms before one R peak to 40 ms before the next. Its QRS keeps its length, and the rest, the
-TUP segment, is stretched to a common one. The class's template is the running median of such cycles. Each cycle
-is rebuilt from that template, stretched back, and fitted in shift and amplitude.
+A cycle runs from 40 ms before one R peak to 40 ms before the next. Its QRS keeps its length, and the rest,
+the TUP segment, is stretched to a common one. The class's template is the running median of such cycles. Each
+cycle is rebuilt from that template, stretched back, and fitted in shift and amplitude.
 """
 
 import math
@@ -60,7 +60,7 @@ def new_sbmm(fs: float, leads: int, depth: int = 16) -> Sbmm:
 
 
 def sbmm_wait(fs: float) -> int:
-    """The estimate is final this many samples before the end of the signal, if the beats are known that far."""
+    """The estimate is final this many samples before the end of the signal and of the known beats."""
     return math.ceil((LONGEST_CYCLE_S + 3 * QRS_HALF_S) * fs)
 
 
@@ -126,7 +126,8 @@ def _rebuild(sbmm: Sbmm, lead: int, beat: Record, rr: int, signal: Samples, esti
     if beat.dominant:
         state.dominant, state.dominant_rr = beat.morphology, rr
 
-    gain = min(max(fit(median[:qrs_points], cycle[:qrs_points], sbmm.scores)[1], SMALLEST_GAIN), LARGEST_GAIN)
+    gain = fit(median[:qrs_points], cycle[:qrs_points], sbmm.scores)[1]
+    gain = min(max(gain, SMALLEST_GAIN), LARGEST_GAIN) if gain else 1.0
     first, per_qrs_sample, per_tup_sample = beat.sample - int(half), 1 / state.spacing, 1 / tup_spacing
     for i in range(rr):
         past_qrs = i - shift - 2 * half

@@ -115,7 +115,7 @@ def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float
     """Finds a template's QRS in a longer stretch, whatever the baseline's level and slope there.
 
     Returns its shift from the middle in points, its amplitude, and the share of the stretch's energy that it
-    explains. The share is 0 if either has a gap or is flat.
+    explains. All are 0 if it is not there, or if either has a gap.
     """
     shifts = len(seen) - len(qrs) + 1
     mean, slope, energy = _trend(qrs)
@@ -136,5 +136,5 @@ def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float
             fraction = (late - early) / (2 * (2 * peak - early - late))
     seen_energy = _trend(seen[best : best + len(qrs)])[2]
     if not (peak > 0 and energy > 0 and seen_energy > 0):
-        return 0.0, 1.0, 0.0
+        return 0.0, 0.0, 0.0
     return best + fraction - shifts // 2, peak / energy, peak * peak / (energy * seen_energy)

@@ -68,7 +68,17 @@ _TABLE = (
     Preset(
         "diagnostic",
         "beat templates, and QVR on what they leave, as strong as the noise asks for",
-        (Parameter("corner_hz", 0.4, 0.05, 5),),
+        (
+            Parameter("corner_hz", 0.35, 0.05, 5),
+            Parameter("highest_corner_hz", 2.5, 0.05, 5),
+            Parameter("smoothing", 1.0, 0, 10),
+            Parameter("template_beats", 24, 3, 64),
+        ),
+    ),
+    Preset(
+        "monitor",
+        "the best trace within 250 ms",
+        (Parameter("corner_hz", 0.4, 0.05, 5), Parameter("smoothing", 1.0, 0, 10)),
     ),
     Preset(
         "sbmm",
