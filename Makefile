@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+AARCH64 := build/aarch64
+
+.PHONY: demo test lint bench test-arm test-arm-host test-arm-kernels test-arm-product
 
 demo: $(VENV)/.installed
 	$(BIN)/ecgstream demo
@@ -14,6 +16,22 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Needs the Debian packages that .ci/run lists. The parts run two at a time, the longest first.
+test-arm:
+	$(MAKE) --no-print-directory --jobs=2 --output-sync test-arm-product test-arm-kernels test-arm-host
+
+test-arm-product: $(AARCH64)/bin/python
+	$(BIN)/pytest -m arm tests/test_aarch64.py
+
+test-arm-kernels: $(AARCH64)/bin/python
+	$(AARCH64)/bin/python -m pytest -p no:cacheprovider tests/firmware_sim --ignore tests/firmware_sim/export
+
+test-arm-host: $(VENV)/.installed-dev
+	$(BIN)/pytest -m arm --ignore tests/test_aarch64.py
+
+$(AARCH64)/bin/python: .ci/make-aarch64-python $(VENV)/.installed-dev
+	.ci/make-aarch64-python $(AARCH64) $(BIN)/python
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m bench.speed
