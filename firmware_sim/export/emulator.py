@@ -10,12 +10,13 @@ from firmware_sim.export.stage import Array, Stage
 from firmware_sim.export.targets import ExportError, Target
 
 _PAGE = 4096
+_READ, _WRITE, _EXECUTE = 1, 2, 4
 _RETURN_ADDRESS = 0x1000  # reaching it ends a call
 _CODE_ADDRESS = 0x10000
 _RAM_ADDRESS = 0x2000_0000
 _STACK_BYTES = 64 * 1024
 _PAINT = b"\xa5"  # on memory that nothing has written yet
-_LONGEST_CALL_US = 120_000_000  # a miscompiled loop must not hang the export
+_MOST_INSTRUCTIONS = 10**9  # of one call: a miscompiled loop must not hang the export
 
 
 def emulator_installed() -> bool:
@@ -37,7 +38,7 @@ class Processor:
         self._symbols = image.symbols
         self._core, self._arguments, self._sp, self._lr, self._pc = _new_core(target)
         self._core.mem_map(_RETURN_ADDRESS, _PAGE)
-        self._core.mem_map(image.address, _whole_pages(len(image.contents)), perms=5)  # read and execute
+        self._core.mem_map(image.address, _whole_pages(len(image.contents)), _READ | _EXECUTE)
         self._core.mem_write(image.address, image.contents)
         self._free = _RAM_ADDRESS
         self._stack = self.allocate(_STACK_BYTES)
@@ -45,7 +46,7 @@ class Processor:
     def allocate(self, size: int, alignment: int = 16) -> int:
         """Painted memory that ends at an unmapped page, so that an overrun faults."""
         mapped = _whole_pages(size)
-        self._core.mem_map(self._free, mapped)
+        self._core.mem_map(self._free, mapped, _READ | _WRITE)
         self._core.mem_write(self._free, _PAINT * mapped)
         address = (self._free + mapped - size) // alignment * alignment
         self._free += mapped + _PAGE
@@ -66,7 +67,7 @@ class Processor:
         self._core.reg_write(self._sp, self._stack + _STACK_BYTES)
         self._core.reg_write(self._lr, _RETURN_ADDRESS | self._thumb)
         try:
-            self._core.emu_start(self._symbols[symbol], _RETURN_ADDRESS, timeout=_LONGEST_CALL_US)
+            self._core.emu_start(self._symbols[symbol], _RETURN_ADDRESS, count=_MOST_INSTRUCTIONS)
         except UcError as error:
             raise ExportError(f"{symbol} crashed in the emulator: {error}") from error
         if self._core.reg_read(self._pc) != _RETURN_ADDRESS:

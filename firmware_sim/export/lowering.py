@@ -11,8 +11,6 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import carray, types
-from numba.core.compiler import Flags
-from numba.core.targetconfig import TargetConfig
 from numba.core.typing.builtins import Range
 
 from firmware_sim.export.stage import Stage
@@ -22,7 +20,6 @@ from firmware_sim.jit import step
 def lower(stage: Stage) -> llvm.ModuleRef:
     """A module that defines the stage's three C functions, and all that they call."""
     _count_loops_in_32_bits()
-    _inline_only_where_asked()
     state, samples, output = (
         types.CPointer(numba.from_dtype(dtype)) for dtype in (stage.state.dtype, stage.input, stage.output)
     )
@@ -52,16 +49,6 @@ def _count_loops_in_32_bits() -> None:
     A kernel's loops are bounded by lengths of arrays, so they fit. Sums with the counter widen as before.
     """
     Range.cases = [case for case in Range.cases if case.return_type == types.range_state32_type]
-
-
-def _inline_only_where_asked() -> None:
-    """numba also inlines all that an @inline step calls. That suits the host, but trebles the code's size."""
-
-    def inherit(flags: Flags, name: str, **default: Any) -> None:
-        if name != "forceinline":
-            TargetConfig.inherit_if_not_set(flags, name, **default)
-
-    Flags.inherit_if_not_set = inherit
 
 
 def _initialiser(stage: Stage) -> Callable[[Any], None]:

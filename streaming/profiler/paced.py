@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from drivers.link.board_source import POLL_PAUSES_S
 from streaming.pipeline import Pipeline
 from streaming.profiler.board import TimedBoard
 from streaming.profiler.statistics import Report, spread
@@ -38,4 +39,5 @@ def time_paced(
         "wake_up_us": spread((np.array(taken_s) - due_s) * 1e6),  # until the block is read and decoded
         "due_to_output_us": spread((done_s - due_s) * 1e6),
         "missed_deadlines": int(np.sum(done_s > due_s + period_s)),  # not done when the next was due
+        "attach_poll_ms": 1e3 * max(POLL_PAUSES_S),  # no part of the times above
     }

@@ -115,7 +115,8 @@ def _paced(report: Report) -> Iterator[str]:
                 ["due to output", *_times(paced["due_to_output_us"])],
             ]
         )
-        yield f"  missed deadlines: {paced['missed_deadlines']:,}"
+        yield f"  Missed deadlines: {paced['missed_deadlines']:,}."
+        yield f"  `attach` polls its port to save power, which adds up to {paced['attach_poll_ms']:.0f} ms."
 
 
 def _delay(report: Report) -> Iterator[str]:
