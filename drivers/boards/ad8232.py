@@ -6,6 +6,8 @@ counted in bytes, and the readings are put on an even grid.
 
 import math
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 from drivers.boards.board import Board, Decoder, Layout, Setup
 from drivers.boards.frames import FrameList, Frames
@@ -21,14 +23,14 @@ _GRID_BYTES = 5  # a three-digit reading, CR and LF
 _UNSATURATED_BAUD = 57600  # from here on the sketch's loop sets the pace, and the lines come evenly
 _LINE = re.compile(rb"(%b)?(0|[1-9]\d{0,2}|10[01]\d|102[0-3]|!)\r?" % MONITOR_STAMP)
 _CHANNEL = Channel("ECG", counts_per_unit=COUNTS_PER_MV, zero_count=REST_COUNT, bits=10)
+_SCALE_NOTE = "Millivolts assume a 5 V ADC reference; for 3.3 V give --gain 341."
 _LEAD_OFF, _UNREADABLE = -1, -2  # in place of a reading
 
 
 class ByteClockDecoder(Decoder):
     def __init__(self, setup: Setup) -> None:
         bytes_per_s = BYTES_PER_S * (setup.baud or 9600) / 9600
-        scale = "Millivolts assume a 5 V ADC reference; for 3.3 V give --gain 341."
-        self.layout = Layout((_CHANNEL,), (bytes_per_s / _GRID_BYTES,), notes=(scale,))
+        self.layout = Layout((_CHANNEL,), (bytes_per_s / _GRID_BYTES,), scale_note=_SCALE_NOTE)
         self._splitter = LineSplitter()
         self._lines_seen = 0
         self._held: tuple[int, int] | None = None  # the last line's reading and length
@@ -36,7 +38,8 @@ class ByteClockDecoder(Decoder):
 
     def feed(self, data: bytes, *, last: bool = False) -> Frames:
         found = FrameList()
-        for line in self._splitter.split(data):
+        lines_begun = 1 + self._splitter.mid_line  # counting the one that is held
+        for index, line in enumerate(self._splitter.split(data)):
             self._lines_seen += 1
             reading, length = self._read(line)
             if self._held is not None:
@@ -47,6 +50,8 @@ class ByteClockDecoder(Decoder):
             elif reading == _UNREADABLE:
                 continue
             self._held = reading, length
+            if index < lines_begun:
+                found.begun_earlier = len(found.rows)
         if last and self._held is not None:
             self._fill(*self._held, self._held[0], found)
             self._held = None
@@ -74,8 +79,11 @@ class ByteClockDecoder(Decoder):
 
 
 class _EvenLineDecoder(TextDecoder):
-    def _channel(self, name: str) -> Channel:
-        return Channel(name, counts_per_unit=COUNTS_PER_MV, zero_count=REST_COUNT, bits=10)
+    def _describe(self, names: Sequence[str], lead: int) -> Layout:
+        layout = super()._describe(names, lead)
+        channels = list(layout.channels)
+        channels[lead] = replace(_CHANNEL, name=names[lead])
+        return replace(layout, channels=tuple(channels), scale_note=_SCALE_NOTE)
 
 
 def _decoder(setup: Setup) -> Decoder:

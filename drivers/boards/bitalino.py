@@ -37,7 +37,6 @@ class _BitalinoFramer(Framer):
 
     def __init__(self, size: int) -> None:
         super().__init__(b"", size)
-        self._in_step = False
         # The CRC is the last nibble, so a good frame as a whole leaves no remainder.
         self._shares = [_remainders(8 * (size - 1 - index)) for index in range(size)]
         self._sequence: int | None = None  # of the frame before, while in step

@@ -28,6 +28,7 @@ class Layout:
     lead: int = 0  # the channel that carries the ECG unless the user names another
     wrap: int = 1  # samples after which the frame counter repeats; 1 if there is none
     notes: tuple[str, ...] = ()  # what the user should know, a line each
+    scale_note: str = ""  # what the scale in millivolts takes for granted
 
 
 class Decoder(ABC):

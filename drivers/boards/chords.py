@@ -4,7 +4,7 @@ import re
 
 from drivers.boards.board import Board, Handshake, Layout, Setup, raw_channel
 from drivers.boards.frames import FrameCounter, Frames
-from drivers.boards.framing import FixedFrameDecoder, FrameBytes, Framer, big_endian_words
+from drivers.boards.framing import ConfirmingFramer, FixedFrameDecoder, FrameBytes, big_endian_words
 
 # By the name that the board gives: ADC bits and sample rate. The number of channels is read from the frames,
 # because one name can stand for two.
@@ -25,7 +25,7 @@ _MODELS = {
     "NPG-LITE-3CH": (12, 500),
     "NPG-LITE-6CH": (12, 500),
 }
-_NAME = re.compile(rb"(?<![A-Z0-9 -])(?!RUNNING|STOP|START)([A-Z][A-Z0-9_-]{3,31})\r\n")
+_NAME = re.compile(rb"(?<![A-Z0-9 -])(?!RUNNING|STOP|START)([A-Z][A-Z0-9_-]{3,31})\r?\n")
 _MOST_CHANNELS = 16
 
 
@@ -51,7 +51,7 @@ class ChordsDecoder(FixedFrameDecoder):
             if 2 * size * len(back_to_back) > len(window):
                 inputs = tuple(raw_channel(f"A{pin}", self._bits) for pin in range(channels))
                 self.layout = Layout(inputs, self._rates, wrap=256)
-                self._framer = Framer(pattern, size)
+                self._framer = ConfirmingFramer(pattern, size)
                 return
 
     def _unpack(self, frames: FrameBytes, gaps: dict[int, int], last: bool) -> Frames:

@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.boards.board import Board, Handshake, Layout, Setup, raw_channel
 from drivers.boards.frames import FrameCounter, Frames, no_frames
-from drivers.boards.framing import FixedFrameDecoder, FrameBytes, Framer, big_endian_words
+from drivers.boards.framing import ConfirmingFramer, FixedFrameDecoder, FrameBytes, big_endian_words
 from drivers.source import Channel, Samples
 
 COUNTS_PER_MV = 24 * (2**23 - 1) / 4500  # at the gain of 24 that a reset restores, against 4.5 V
@@ -16,23 +16,15 @@ _ACCELEROMETER_STOP = 0xC0  # other stop bytes give the six auxiliary bytes othe
 _BYTE_WEIGHTS = np.array([65536.0, 256.0, 1.0])
 
 
-class _CytonFramer(Framer):
-    """One sync byte and half a stop byte are common in data, so the next frame's counter must follow too."""
-
-    lock_frames = 2
+class _CytonFramer(ConfirmingFramer):
+    """A steady channel can hold one sync byte and half a stop byte for good, so the counter must move too."""
 
     def __init__(self) -> None:
         super().__init__(rb"\xa0.{31}[\xc0-\xcf]", _SIZE)
+        self._in_step = True  # the stream begins with a frame when it has just been started
 
-    def _search(self, data: bytes, position: int, last: bool) -> int | None:
-        while (start := super()._search(data, position, last)) is not None:
-            following = start + _SIZE
-            if len(data) - following < _SIZE:
-                return start if last and following == len(data) else None
-            if self._frame.match(data, following) and (data[following + 1] - data[start + 1]) % 256 == 1:
-                return start
-            position = start + 1
-        return None
+    def _follows(self, data: bytes, first: int, second: int) -> bool:
+        return (data[second + 1] - data[first + 1]) % 256 == 1
 
 
 class CytonDecoder(FixedFrameDecoder):
@@ -89,7 +81,7 @@ CYTON = Board(
     CytonDecoder,
     Handshake(
         hello=(b"s", b"v"),  # opening the port does not stop it
-        answer=re.compile(rb"[\t\n\r -~]{8,400}?\$\$\$"),  # the wording varies; the end does not
+        answer=re.compile(rb"[\t\n\r -~]{0,400}?\$\$\$"),  # the wording varies; the end does not
         patience_s=2.0,
         start=lambda setup: (b"b",),
         stop=b"s",

@@ -21,6 +21,7 @@ class Frames:
     counts: Samples  # shape (rows, channels), in the board's own counts
     gaps: dict[int, int] = field(default_factory=dict)  # row: samples lost before it; may be past the last
     lead_off: NDArray[np.bool_] | None = None  # for each row; None if no electrode was off
+    begun_earlier: int = 0  # how many of the rows had begun to arrive before these bytes did
 
     @property
     def span(self) -> int:
@@ -37,6 +38,7 @@ class FrameList:
 
     def __init__(self) -> None:
         self.rows: list[Sequence[float | bytes]] = []  # bytes are a number in decimal
+        self.begun_earlier = 0
         self._gaps: dict[int, int] = {}
         self._lead_off_rows: list[int] = []
 
@@ -51,7 +53,7 @@ class FrameList:
     def frames(self) -> Frames:
         if not self.rows:
             return no_frames(self._gaps.get(0, 0))
-        frames = Frames(np.array(self.rows, np.float64), self._gaps)
+        frames = Frames(np.array(self.rows, np.float64), self._gaps, None, self.begun_earlier)
         if self._lead_off_rows:
             frames.lead_off = np.zeros(len(self.rows), np.bool_)
             frames.lead_off[self._lead_off_rows] = True

@@ -28,7 +28,7 @@ class Framer:
         self._frame = re.compile(pattern, re.DOTALL)
         self._run = re.compile(b"(?:%b)*+" % pattern, re.DOTALL)
         self._pending = b""
-        self._in_step = True
+        self._in_step = False
         self._skipped: int | None = None  # bytes since the last frame; None before the first
 
     def cut(self, data: bytes, last: bool = False) -> tuple[FrameBytes, dict[int, int]]:
@@ -67,6 +67,25 @@ class Framer:
     def _end_of_run(self, data: bytes, position: int) -> int:
         found = self._run.match(data, position)
         return found.end() if found else position
+
+
+class ConfirmingFramer(Framer):
+    """For marks that also turn up in data: a frame that was searched for counts only if one follows it."""
+
+    lock_frames = 2
+
+    def _search(self, data: bytes, position: int, last: bool) -> int | None:
+        while (start := super()._search(data, position, last)) is not None:
+            following = start + self.size
+            if len(data) - following < self.size:
+                return start if last and following == len(data) else None
+            if self._frame.match(data, following) and self._follows(data, start, following):
+                return start
+            position = start + 1
+        return None
+
+    def _follows(self, data: bytes, first: int, second: int) -> bool:
+        return True
 
 
 class FixedFrameDecoder(Decoder):

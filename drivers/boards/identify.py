@@ -9,9 +9,9 @@ _FEWEST_BYTES = 128
 _FEWEST_SAMPLES = 8
 
 
-def fits(board: Board, data: bytes, fewest_samples: int = 2) -> bool:
+def fits(board: Board, data: bytes, baud: int | None = None, fewest_samples: int = 2) -> bool:
     """Whether most of `data` is that board's frames."""
-    decoder = board.decoder(Setup())
+    decoder = board.decoder(Setup(baud=baud))
     frames = decoder.feed(data, last=True)
     return len(frames.counts) >= fewest_samples and 2 * decoder.framed_bytes > len(data)
 
@@ -20,6 +20,7 @@ def identify(data: bytes) -> Board | None:
     if len(data) < _FEWEST_BYTES:
         return None
     for board in map(board_named, BOARD_NAMES):
-        if (board.telltale is None or board.telltale.search(data)) and fits(board, data, _FEWEST_SAMPLES):
+        plausible = board.telltale is None or board.telltale.search(data)
+        if plausible and fits(board, data, fewest_samples=_FEWEST_SAMPLES):
             return board
     return None

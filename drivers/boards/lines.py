@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from statistics import median
 
 LEAD_OFF_MARK = b"!"
 LONGEST_LINE = 1024  # bytes; the rest of a longer line is dropped
@@ -26,6 +24,10 @@ _MOST_COLUMNS = 32
 class LineSplitter:
     def __init__(self) -> None:
         self._pending = b""
+
+    @property
+    def mid_line(self) -> bool:
+        return bool(self._pending)
 
     def split(self, data: bytes) -> list[bytes]:
         """Whole lines, each without its LF. One that has no end yet is never a sample."""
@@ -82,17 +84,3 @@ def column_names(labels: Sequence[bytes], heading: bytes) -> list[str]:
     if len(names) == 1:
         return [names[0] or "ECG"]
     return [name if name and names.count(name) == 1 else f"column{n}" for n, name in enumerate(names)]
-
-
-def steady_step(column: Sequence[float]) -> float | None:
-    """How far a counter or time column moves from line to line; None for a signal."""
-    steps = [later - earlier for earlier, later in pairwise(column)]
-    if len(steps) < 3 or column[0] == column[-1]:
-        return None
-    usual = median(steps)
-    slack = max(usual / 4, 1 if all(step.is_integer() for step in steps) else 0)
-    steady = [step for step in steps if step >= 0 and abs(step - usual) <= slack]
-    # A wrap, or a lost line, may break the run.
-    if usual <= 0 or len(steady) < 0.9 * len(steps):
-        return None
-    return sum(steady) / len(steady)

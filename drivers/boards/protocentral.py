@@ -1,5 +1,6 @@
 """ProtoCentral's ADS1292R and MAX30003 boards, and HealthyPi 4 and 5: one envelope, several payloads."""
 
+import math
 import re
 import struct
 from abc import abstractmethod
@@ -54,7 +55,7 @@ class _EnvelopeDecoder(Decoder):
             self._skip(start - position)
             if reader is not None:
                 if self._skipped:
-                    found.lose(self._samples_in(-(-self._skipped // (end - start)), header[0]))
+                    found.lose(_samples_in(self._skipped / (end - start), kind=header[0][-1]))
                 self._skipped = 0
                 reader(payload.unpack_from(data, header.end()), found)
             self.framed_bytes += end - start
@@ -69,9 +70,10 @@ class _EnvelopeDecoder(Decoder):
         if self._skipped is not None:
             self._skipped += count
 
-    @staticmethod
-    def _samples_in(frames: int, header: bytes) -> int:
-        return frames * (8 if header[-1] == _ECG_BATCH else 1)
+
+def _samples_in(damaged_frames: float, kind: int) -> int:
+    # Between batches, less than half of one is more likely a damaged PPG frame.
+    return 8 * round(damaged_frames) if kind == _ECG_BATCH else math.ceil(damaged_frames)
 
 
 _ADS1292R_CHANNELS = (
@@ -92,7 +94,8 @@ class Ads1292rDecoder(_EnvelopeDecoder):
     layout = Layout(
         (*_ADS1292R_CHANNELS, _BREATHS, _BEATS),
         rates=(125,),
-        notes=(_UNCONFIRMED, "The board's own 40 Hz filter delays the ECG by 0.64 s."),
+        notes=("The board's own 40 Hz filter delays the ECG by 0.64 s.",),
+        scale_note=_UNCONFIRMED,
     )
 
     # The firmware forces the ECG to 0 while an electrode is off. A live trace does not rest on 0 for 1.5 s.
@@ -119,7 +122,8 @@ class Max30003Decoder(_EnvelopeDecoder):
             _BEATS,
         ),
         rates=(125, 128),
-        notes=(_UNCONFIRMED, "The stock sketch skips some of the chip's 128 samples a second, unseen."),
+        notes=("The stock sketch skips some of the chip's 128 samples a second, unseen.",),
+        scale_note=_UNCONFIRMED,
     )
 
     def _payloads(self) -> _Payloads:
@@ -131,7 +135,9 @@ class Max30003Decoder(_EnvelopeDecoder):
 
 
 class HealthyPi4Decoder(_EnvelopeDecoder):
-    layout = Layout((*_ADS1292R_CHANNELS, *_OXIMETER, _BREATHS, _BEATS), rates=(125,), notes=(_UNCONFIRMED,))
+    layout = Layout(
+        (*_ADS1292R_CHANNELS, *_OXIMETER, _BREATHS, _BEATS), rates=(125,), scale_note=_UNCONFIRMED
+    )
 
     def _payloads(self) -> _Payloads:
         return {(_DATA, "hhiihBBB2xB"): self._read}

@@ -40,9 +40,10 @@ class Scaling:
                     channels[lead], unit=MILLIVOLTS, counts_per_unit=gain if on_grid else None
                 )
                 self._counts_per_unit[lead] = gain
-            notes = [note for note in notes if "illivolts" not in note]
         elif not channels[self.leads[0]].calibrated:
             notes.append("This board does not tell its gain; for millivolts give --gain COUNTS_PER_MV.")
+        elif layout.scale_note:
+            notes.append(layout.scale_note)
         self.channels, self.notes = tuple(channels), tuple(notes)
 
     def blocks(self, frames: Frames, arrival_s: float | None = None) -> Iterator[Block]:

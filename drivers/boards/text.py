@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from drivers.boards.board import Board, Decoder, Layout, Setup
+from drivers.boards.counter_column import CounterColumn, steady_step
 from drivers.boards.frames import FrameList, Frames
 from drivers.boards.lines import (
     LEAD_OFF_MARK,
@@ -16,51 +17,13 @@ from drivers.boards.lines import (
     is_message,
     pattern_for,
     read_line,
-    steady_step,
 )
 from drivers.source import UNCALIBRATED, Channel
 
 _LINES_TO_LEARN_ONE_COLUMN = 2
-_LINES_TO_LEARN_COLUMNS = 32  # enough to tell a counter from a signal
+_LINES_TO_LEARN_COLUMNS = 64  # enough to tell a counter from a signal
 _LEAD_OFF_LINES_TO_START = 8
-_LONGEST_COUNTED_GAP = 10_000  # lines; after a greater leap the clock decides
-
-
-class _CounterColumn:
-    """Finds lost lines from a counter or time column, whatever its step and wherever it wraps."""
-
-    def __init__(self, column: int, step: float) -> None:
-        self._column, self._step = column, step
-        self._previous: float | None = None
-        self._held: Sequence[bytes] | None = None  # a line that jumped: only the next can bear it out
-
-    def add(self, row: Sequence[bytes], found: FrameList) -> None:
-        value = float(row[self._column])
-        if self._held is not None and self._previous is not None:
-            held = float(self._held[self._column])
-            if self._steps(held, value) == 1 or self._previous < held < value:
-                self.release(found)
-        self._held = None
-        if self._previous is None or self._steps(self._previous, value) == 1:
-            found.rows.append(row)
-            self._previous = value
-        else:
-            self._held = row
-
-    def release(self, found: FrameList) -> None:
-        if self._held is not None and self._previous is not None:
-            value = float(self._held[self._column])
-            lost = self._steps(self._previous, value) - 1
-            found.lose(lost if 0 < lost <= _LONGEST_COUNTED_GAP else 0)
-            found.rows.append(self._held)
-            self._previous, self._held = value, None
-
-    def restart(self, found: FrameList) -> None:
-        self.release(found)
-        self._previous = None
-
-    def _steps(self, earlier: float, later: float) -> int:
-        return round((later - earlier) / self._step)
+_MOST_EARLY_LINES = 256
 
 
 class TextDecoder(Decoder):
@@ -69,17 +32,18 @@ class TextDecoder(Decoder):
     def __init__(self, setup: Setup) -> None:
         self._splitter = LineSplitter()
         self._lines_seen = 0
-        self._early: deque[bytes] = deque(maxlen=256)  # lines that wait for the columns to be known
+        self._early: deque[bytes] = deque(maxlen=_MOST_EARLY_LINES)  # waiting for the columns to be known
         self._alike: list[Reading] = []  # the latest of them that have the same columns
         self._heading = b""
         self._labels: Sequence[bytes] = ()
         self._pattern: re.Pattern[bytes] | None = None
-        self._only_column: int | None = None
-        self._counter: _CounterColumn | None = None
+        self._kept = slice(None)  # of the columns
+        self._counter: CounterColumn | None = None
         self._line_length = 0  # of the last good line; 0 before the first
 
     def feed(self, data: bytes, *, last: bool = False) -> Frames:
         found = FrameList()
+        found.begun_earlier = int(self._splitter.mid_line)
         lines = iter(self._splitter.split(data))
         while self._pattern is None and (line := next(lines, None)) is not None:
             self._study(line, found)
@@ -90,16 +54,18 @@ class TextDecoder(Decoder):
             self._counter.release(found)
         return found.frames()
 
-    def _channel(self, name: str) -> Channel:
-        return Channel(name, UNCALIBRATED)
+    def _describe(self, names: Sequence[str], lead: int) -> Layout:
+        notes = (f"The lines have the columns {', '.join(names)}.",) if len(names) > 1 else ()
+        return Layout(tuple(Channel(name, UNCALIBRATED) for name in names), rates=(), lead=lead, notes=notes)
 
     def _study(self, line: bytes, found: FrameList) -> None:
         self._lines_seen += 1
-        self._early.append(line)
-        reading = read_line(line)
+        reading, text = read_line(line), content(line)
+        if reading is not None or text == LEAD_OFF_MARK or self._alike:
+            self._early.append(line)
         if reading is not None:
             # The port may have opened in the middle of the first line.
-            if self._lines_seen == 2 and len(content(self._early[0])) < len(content(line)) and self._alike:
+            if self._lines_seen == 2 and self._alike and len(content(self._early[0])) < len(text):
                 self._early.popleft()
                 self._alike.clear()
             if self._alike and self._alike[0].labels != reading.labels:
@@ -108,22 +74,20 @@ class TextDecoder(Decoder):
             needed = _LINES_TO_LEARN_ONE_COLUMN if len(reading.labels) == 1 else _LINES_TO_LEARN_COLUMNS
             if len(self._alike) >= needed:
                 self._settle(found)
-        elif content(line) == LEAD_OFF_MARK:
+        elif text == LEAD_OFF_MARK:
             self._study_lead_off(found)
-        elif content(line) and not self._alike:
-            self._heading = content(line)
+        elif text and not self._alike:
+            self._heading = text
 
     def _study_lead_off(self, found: FrameList) -> None:
         """A run may well begin before the electrodes are on, and then there are no columns to learn from."""
-        marks = sum(content(line) == LEAD_OFF_MARK for line in self._early)
-        if self.layout is None and marks < _LEAD_OFF_LINES_TO_START:
-            return
         if self._alike:
-            self._settle(found)
-            return
-        self.layout = Layout((self._channel("ECG"),), rates=())
-        self._read(list(self._early), found)
-        self._early.clear()
+            if len(self._early) == _MOST_EARLY_LINES:
+                self._settle(found)
+        elif self.layout is not None or len(self._early) >= _LEAD_OFF_LINES_TO_START:
+            self.layout = self._describe(["ECG"], 0)
+            self._read(list(self._early), found)
+            self._early.clear()
 
     def _settle(self, found: FrameList) -> None:
         self._labels = self._alike[0].labels
@@ -132,16 +96,15 @@ class TextDecoder(Decoder):
         steps = [steady_step(column) for column in zip(*(line.values for line in self._alike), strict=True)]
         signals = [column for column, step in enumerate(steps) if step is None] or list(range(len(steps)))
         lead = next((column for column in signals if re.search("(?i)e[ck]g", names[column])), signals[0])
-        if self.layout is not None:  # already promised as one channel
-            self._only_column = lead
-        else:
-            notes = (f"The lines have the columns {', '.join(names)}.",) if len(names) > 1 else ()
-            self.layout = Layout(tuple(map(self._channel, names)), rates=(), lead=lead, notes=notes)
-            for column, step in enumerate(steps):
-                # Rounding hides a lost line in a time column that moves by only a few units.
-                if column not in signals and step is not None and (step >= 4 or step == 1):
-                    self._counter = _CounterColumn(column, step)
-                    break
+        if self.layout is None:
+            self.layout = self._describe(names, lead)
+        else:  # it was given out as one channel while the electrodes were off
+            self._kept = slice(lead, lead + 1)
+        for column, step in enumerate(steps):
+            # Rounding hides a lost line in a time column that moves by only a few units.
+            if column not in signals and step is not None and (step >= 4 or step == 1):
+                self._counter = CounterColumn(column, step)
+                break
         self._read(list(self._early), found)
         self._early.clear()
 
@@ -151,12 +114,11 @@ class TextDecoder(Decoder):
             if not columns:
                 self._read_other(line, found)
                 continue
-            if self._counter is not None:
-                self._counter.add(columns.groups(), found)
-            elif self._only_column is not None:
-                found.rows.append((columns[self._only_column + 1],))
-            else:
-                found.rows.append(columns.groups())
+            row = columns.groups()[self._kept]
+            if self._counter is None:
+                found.rows.append(row)
+            elif not self._counter.add(columns.groups(), row, found):
+                self._counter = None
             self._line_length = len(line) + 1
             self.framed_bytes += self._line_length
 
@@ -165,7 +127,7 @@ class TextDecoder(Decoder):
         text = content(line)
         if text == LEAD_OFF_MARK:
             if self._counter is not None:
-                self._counter.restart(found)
+                self._counter.release(found)
             found.add_lead_off([math.nan] * len(self.layout.channels))
             self.framed_bytes += len(line) + 1
         elif text and self._line_length and self._counter is None and not is_message(text, self._labels):
@@ -173,4 +135,4 @@ class TextDecoder(Decoder):
             found.lose(max(1, round((len(line) + 1) / self._line_length)))
 
 
-ASCII = Board("ascii", (115200, 9600, 57600), TextDecoder)
+ASCII = Board("ascii", (9600, 115200, 57600), TextDecoder)

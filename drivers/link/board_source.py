@@ -1,7 +1,7 @@
 """A board as a source: it is polled, put on a true time line, and reconnected when it goes."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +17,13 @@ from drivers.source import Block, Source, SourceError, SourceEvent, StreamInfo
 
 # Every wake-up costs the whole product a pass, so samples are fetched a few at a time. The pauses differ, or
 # they could keep step with the sender's and never catch a frame that has only just arrived.
-_POLL_PAUSES_S = (0.043, 0.053, 0.047, 0.059, 0.051)
+POLL_PAUSES_S = (0.043, 0.053, 0.047, 0.059, 0.051)
 _IDLE_PAUSE_S = 0.01
 _HEARTBEAT_S = 0.2
 _SILENT_S = 5.0
 _RETRY_S = 0.25
 _RATE_TOLERANCE = 0.01
+_RATE_SPAN_S = 2.5
 _RATE_UNCERTAINTY_S = 0.02  # of the time that a measured rate rests on
 
 
@@ -42,28 +43,28 @@ class BoardSource(Source):
         self._stopping = threading.Event()
         self._connection = connection = Connection(socket, request, self._clock, self._stopping, tell)
         try:
-            fs, self._first_measured_hz = connection.sample_rate()
+            fs, self._first_measured_hz, rate_note = connection.choose_rate()
             self._scaling = Scaling(connection.layout, request.leads, gain)
         except BaseException:
             connection.close()
             raise
         self._request = replace(request, board=connection.board, baud=connection.baud)
         self._timeline = Timeline(fs, connection.layout.wrap)
+        self._last_frames_s = self._clock.now()
         self._reconnects = 0
         self._rate_reported = False
         self._news: tuple[SourceEvent, ...] = ()  # for the next samples that are delivered
 
         board = connection.board.name
-        notes = [f"Found {board} at {connection.baud} baud."]
-        if self._first_measured_hz is not None:
-            notes.append(f"Measured {self._first_measured_hz:.1f} samples a second; going by {fs:g} Hz.")
+        notes = filter(None, (f"Found {board} at {connection.baud} baud.", rate_note, *self._scaling.notes))
         channels, leads = self._scaling.channels, self._scaling.leads
         self.info = StreamInfo(
-            f"{board} on {socket.name}", fs, channels, leads, live=True, notes=(*notes, *self._scaling.notes)
+            f"{board} on {socket.name}", fs, channels, leads, live=True, notes=tuple(notes)
         )
 
     def blocks(self) -> Iterator[Block]:
-        while not self._stopping.is_set():
+        connected = True
+        while connected:
             cause = None
             try:
                 yield from self._stream()
@@ -72,9 +73,10 @@ class BoardSource(Source):
             yield from self._deliver(self._timeline.add(self._connection.finish(), self._last_frames_s))
             yield from self._deliver(self._timeline.unplugged())
             self._connection.close()
-            if cause is not None:
-                yield self._no_samples("disconnect", f"{cause}. Waiting for the board to come back.")
-                yield from self._reconnect()
+            if cause is None:
+                return
+            yield self._no_samples("disconnect", f"{cause}. Waiting for the board to come back.")
+            connected = yield from self._reconnect()
 
     def _stream(self) -> Iterator[Block]:
         clock, polls = self._clock, 0
@@ -87,7 +89,7 @@ class BoardSource(Source):
                 if frames.span:
                     self._last_frames_s, silence_reported = time_s, False
                 yield from self._deliver(self._timeline.add(frames, time_s))
-            # Taken before any yield, this would count the reader's own absence as the board's silence.
+            # A clock read after the yields would count the caller's slowness as the board's silence.
             now_s = arrived[-1][0] if arrived else clock.now()
             if now_s - heartbeat_s >= _HEARTBEAT_S:
                 heartbeat_s = now_s
@@ -100,9 +102,9 @@ class BoardSource(Source):
                     raise LinkLost(cause)
                 yield self._no_samples("warning", f"{cause}; check the board.")
             polls += 1
-            clock.sleep(_POLL_PAUSES_S[polls % len(_POLL_PAUSES_S)] if arrived else _IDLE_PAUSE_S)
+            clock.sleep(POLL_PAUSES_S[polls % len(POLL_PAUSES_S)] if arrived else _IDLE_PAUSE_S)
 
-    def _reconnect(self) -> Iterator[Block]:
+    def _reconnect(self) -> Generator[Block, None, bool]:
         while not self._stopping.is_set():
             self._clock.sleep(_RETRY_S)
             try:
@@ -119,7 +121,8 @@ class BoardSource(Source):
                 raise SourceError(f"the board on {self._socket.name} came back changed; start a new run")
             self._reconnects += 1
             self._news = (SourceEvent("reconnect", f"Reconnected to {self._socket.name}."),)
-            return
+            return True
+        return False
 
     def _deliver(self, released: Iterable[Frames]) -> Iterator[Block]:
         for frames in released:
@@ -134,7 +137,7 @@ class BoardSource(Source):
 
     def _check_rate(self) -> Block:
         meter, fs = self._timeline.meter, self.info.fs
-        if self._rate_reported or meter.rate_hz is None or not meter.span_s:
+        if self._rate_reported or meter.rate_hz is None or meter.span_s < _RATE_SPAN_S:
             return self._no_samples()
         error = meter.rate_hz / fs - 1
         if abs(error) <= _RATE_TOLERANCE + _RATE_UNCERTAINTY_S / meter.span_s:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from drivers.boards.ad8232 import AD8232, BYTES_PER_S
 from drivers.boards.board import Board, Decoder, Layout, Setup
@@ -18,7 +19,7 @@ from drivers.source import SourceError
 _FIRST_FRAMES_S = 4.0
 _QUICK_MEASURE_S = 0.5  # enough to choose among a board's nominal rates, if the samples come smoothly
 _MEASURE_S = 2.5
-_LONGEST_MEASURE_S = 12.0
+_LONGEST_MEASURE_S = 8.0
 _ROUND_RATES = (100, 125, 128, 200, 250, 256, 300, 360, 400, 500, 512, 1000)
 _SAME_RATE = 0.005  # what so short a measurement cannot tell apart
 
@@ -31,6 +32,12 @@ class Request:
     baud: int | None = None
     fs: float | None = None
     leads: tuple[str, ...] = ()
+
+
+class Rate(NamedTuple):
+    fs: float
+    measured_hz: float | None = None
+    note: str = ""
 
 
 class Connection:
@@ -83,21 +90,30 @@ class Connection:
         for chunk in self._line.heard[len(self._decoded) :]:
             self._decoded.append((chunk.arrival_s, self._decoder.feed(chunk.data)))
 
-    def sample_rate(self) -> tuple[float, float | None]:
-        """The rate to go by, and the measured one if it had to be measured."""
+    def choose_rate(self) -> Rate:
+        """The user's rate, or the board's only one, or else a measured one."""
         rates = self.layout.rates
         if self._request.fs is not None or len(rates) == 1:
-            return self._request.fs or rates[0], None
+            return Rate(self._request.fs or rates[0])
         if not rates:
             self._tell("Measuring the sample rate; --fs would save the wait.")
         measured_hz = self._line.listen(_LONGEST_MEASURE_S, self._look_at_rate)
+        if measured_hz is None and rates:
+            return Rate(rates[0], None, f"The rate could not be measured; assuming {rates[0]:g} Hz.")
         if measured_hz is None:
             raise SourceError(f"{self._line.name} sends too little to measure its sample rate; give --fs HZ")
-        if self._is_sparkfuns_sketch():
-            self.board, self._setup = AD8232, Setup()
-            self._start_decoding()
-            return self.layout.rates[0], None
-        return _nearby(measured_hz, rates or _ROUND_RATES) or round(measured_hz, 1), measured_hz
+
+        fs = _nearby(measured_hz, rates or _ROUND_RATES) or round(measured_hz, 1)
+        note = f"Measured {measured_hz:.1f} samples a second; going by {fs:g} Hz."
+        if not self._is_sparkfuns_sketch():
+            return Rate(fs, measured_hz, note)
+        # Lines of `!` come faster than the others, so counting lines cannot work then, even if asked for.
+        if self._request.board is ASCII and all(frames.lead_off is None for _, frames in self._decoded):
+            return Rate(fs, measured_hz, f"{note} For SparkFun's sketch, --board ad8232 keeps better time.")
+        self.board = AD8232
+        self._start_decoding()
+        note = f"Measured {measured_hz:.1f} lines a second, which fill the link, as SparkFun's sketch does."
+        return Rate(self.layout.rates[0], None, note)
 
     def _look_at_rate(self) -> float | None:
         self._decode_heard()
@@ -110,10 +126,7 @@ class Connection:
 
     def _is_sparkfuns_sketch(self) -> bool:
         """It is plain text like any other, but keeps a 9600 baud link full."""
-        if self.board is not ASCII or len(self.layout.channels) > 1:
-            return False
-        # Lines of `!` come faster than the others, so that counting lines cannot work even if asked for.
-        if self._request.board is ASCII and all(frames.lead_off is None for _, frames in self._decoded):
+        if self.board is not ASCII or self.baud != 9600 or len(self.layout.channels) > 1:
             return False
         heard = self._line.heard
         bytes_per_s = measure_rate(_accumulate((chunk.arrival_s, len(chunk.data)) for chunk in heard))

@@ -1,5 +1,7 @@
-"""Finds the protocol and the baud rate on an open port. It listens first, for one board's probe is another's
-command."""
+"""Finds the protocol and the baud rate on an open port.
+
+It listens first, and speaks only to a silent port, for one board's probe is another's command.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,12 +14,13 @@ from drivers.boards.identify import WINDOW, fits, identify
 from drivers.link.line import Line
 from drivers.source import SourceError
 
-COMMON_BAUDS = (115200, 9600, 57600, 230400, 222222, 38400, 19200, 250000, 500000)
+COMMON_BAUDS = (9600, 115200, 57600, 230400, 222222, 38400, 19200, 250000, 500000)
 
 _BOOT_S = 3.0  # opening the port restarts an Arduino, and the ADS1292R's sketch then waits over 2 s
-_SLOW_BOOT_S = 10.0  # for a board that has printed something
+_SLOW_BOOT_S = 7.0  # more, for a board that has printed something
 _QUIET_S = 0.7  # longer than the pause between a radio's bursts
 _JUNK_BYTES = 384  # this much that is nobody's frames means the wrong baud rate
+_BOOT_TEXT_BYTES = 2048  # and this much text is no boot message
 _JUNK_S = 0.3  # what was under way at the old rate has arrived by then
 _CALL_S = 6.0  # how long a named board is greeted
 _TEXT = re.compile(rb"[\t\r\n -~]+")
@@ -33,8 +36,8 @@ class Search:
         self, line: Line, board: Board | None, baud: int | None, tell: Callable[[str], None]
     ) -> None:
         self._line, self._named, self._named_baud, self._tell = line, board, baud, tell
-        self._first_baud = line.baud
-        self._first_heard = b""  # at the first baud rate, for the error message
+        self._home_baud = line.baud  # where it started, or has heard text
+        self._last_heard = b""
 
     def run(self) -> Found:
         """A board that streams by itself, or has answered and waits to be started. Else SourceError."""
@@ -42,9 +45,9 @@ class Search:
         if named is not None and named.handshake is not None:
             found = self._call(named, _CALL_S) or self._scan(_QUIET_S)
         else:
-            found = self._scan(_BOOT_S)
-            if found is None and self._line.quiet_for(_QUIET_S):
-                found = self._wait_for_boot() or (None if named else self._probe())
+            found = self._scan(_BOOT_S) or self._wait_for_boot()
+            if found is None and named is None and self._line.quiet_for(_QUIET_S):
+                found = self._probe()
         if found is None:
             raise SourceError(self._why_nothing())
         self._check_against_user(found.board)
@@ -55,42 +58,48 @@ class Search:
 
     def _recognise(self) -> Found | None:
         data = self._line.latest(WINDOW)
-        board = self._named if self._named and fits(self._named, data) else identify(data)
+        board = self._named if self._named and fits(self._named, data, self._line.baud) else identify(data)
         return Found(board) if board else None
 
     def _listen(self, seconds: float) -> Found | None:
-        """Gives up early on junk. Text at the first rate may be a long boot message, and is sat out."""
+        """Gives up early once enough has come that is nobody's frames."""
         line, start_s = self._line, self._line.clock.now()
 
         def look() -> Found | bool | None:
             if found := self._recognise():
                 return found
-            enough = line.heard_bytes >= _JUNK_BYTES and line.clock.now() - start_s >= _JUNK_S
-            booting = line.baud == self._first_baud and _is_text(line.latest(_JUNK_BYTES))
-            return False if enough and not booting else None
+            enough = _BOOT_TEXT_BYTES if _is_text(line.latest(_JUNK_BYTES)) else _JUNK_BYTES
+            return False if line.heard_bytes >= enough and line.clock.now() - start_s >= _JUNK_S else None
 
         found = line.listen(seconds, look)
-        if line.baud == self._first_baud:
-            self._first_heard = line.latest(WINDOW) or self._first_heard
+        self._last_heard = line.latest(WINDOW) or self._last_heard
         return found if isinstance(found, Found) else None
 
     def _scan(self, patience_s: float) -> Found | None:
-        """Listens, and if something unreadable keeps coming, listens at the other baud rates."""
-        line = self._line
-        line.set_baud(self._first_baud)
-        if (found := self._listen(patience_s)) or line.quiet_for(_QUIET_S):
-            return found
+        """Listens, and for as long as junk keeps coming, listens at other baud rates."""
+        line, home = self._line, self._home_baud
         likely = self._named.bauds if self._named else ()
-        others = [baud for baud in dict.fromkeys((*likely, *COMMON_BAUDS)) if baud != self._first_baud]
-        for baud in (*others, self._first_baud):
-            if line.set_baud(baud) and ((found := self._listen(1.5 * _QUIET_S)) or not line.heard):
+        others = [baud for baud in dict.fromkeys((*likely, *COMMON_BAUDS)) if baud != home]
+        for baud in (home, *others, home):
+            if not line.set_baud(baud):
+                continue
+            if found := self._listen(patience_s):
+                return found
+            if _is_text(line.latest(_JUNK_BYTES)):
+                self._home_baud = baud
                 break
-        return found
+            if line.quiet_for(_QUIET_S):
+                break
+            patience_s = 1.5 * _QUIET_S
+        return None
 
     def _wait_for_boot(self) -> Found | None:
-        if self._first_heard:  # it is alive, and starting
-            return self._scan(_SLOW_BOOT_S - _BOOT_S if _is_text(self._first_heard) else _BOOT_S)
-        return self._scan(_BOOT_S) if self._named else None
+        line = self._line
+        if _is_text(self._last_heard) and line.heard_bytes < _BOOT_TEXT_BYTES:
+            return self._scan(_SLOW_BOOT_S)
+        if line.quiet_for(_QUIET_S) and (self._last_heard or self._named):
+            return self._scan(_BOOT_S)
+        return None
 
     def _probe(self) -> Found | None:
         self._tell(f"{self._line.name} is silent; asking for the boards that wait to be started.")
@@ -112,7 +121,7 @@ class Search:
                 break
             if line.set_baud(baud) and (found := self._greet(board) or self._recognise()):
                 return found
-            line.listen(0.05)
+            line.listen(0.05)  # time must pass even if the port refuses every rate
         return None
 
     def _greet(self, board: Board, retries: int = 2) -> Found | None:
@@ -151,7 +160,7 @@ class Search:
             )
 
     def _why_nothing(self) -> str:
-        name, named, heard = self._line.name, self._named, self._first_heard
+        name, named, heard = self._line.name, self._named, self._last_heard
         usual = " or ".join(map(str, named.bauds if named else COMMON_BAUDS[:3]))
         remedy = (
             f"check --board and --baud ({named.name if named else 'a board'} usually runs at {usual} baud)"

@@ -12,7 +12,7 @@ from drivers.boards.frames import Frames, no_frames
 from drivers.link.rate import Arrival, RateMeter, lateness_s
 
 _LATE_S = 0.1  # less than this is put down to the operating system
-_LATE_AT_DAMAGE_S = 0.012  # where the decoder saw a loss, the clock is heeded more closely
+_LATE_AT_DAMAGE_S = 0.012  # at a loss in an otherwise smooth flow, the clock is heeded more closely
 _SETTLE_S = 0.75  # lateness that has not shrunk for this long is a gap
 _SHRINKING_S = 0.03
 _LONGEST_HOLD_S = 30.0
@@ -56,8 +56,11 @@ class Timeline:
         self._newest = _Batch(frames, time_s, before.end + frames.span, flow_s, silence_s, self._unplugged)
         self._unplugged = False
         self._held.append(self._newest)
-        self.meter.add(Arrival(time_s, self._newest.end))
-        return self._release(wait=True)
+        released = self._release(wait=True)
+        # A backlog drains faster than the board samples, and a sketch prints `!` faster than numbers.
+        if frames.lead_off is None and (not self._held or self.meter.rate_hz is None):
+            self.meter.add(Arrival(time_s, self._newest.end))
+        return released
 
     def flush(self) -> list[Frames]:
         """All that is held, placed by what is known so far."""
@@ -99,13 +102,14 @@ class Timeline:
                 if self._held[0].after_unplugging or min(lateness) > self._tolerance(self._held[0]):
                     if wait and not self._has_settled(lateness):
                         break
-                    self._insert_gap(lateness)
+                    if not self._precedes_gap(lateness):
+                        self._insert_gap(lateness)
             released.append(self._accept(self._held.popleft()))
         return released
 
     def _tolerance(self, batch: _Batch) -> float:
         """The lateness, in samples, that proves nothing."""
-        late_s = _LATE_AT_DAMAGE_S if batch.frames.gaps else _LATE_S
+        late_s = _LATE_AT_DAMAGE_S if batch.frames.gaps and batch.silence_s < _BURST_S / 2 else _LATE_S
         return max(late_s * self._fs, self._wrap / 2, 4)
 
     def _may_follow_gap(self, batch: _Batch) -> bool:
@@ -113,7 +117,8 @@ class Timeline:
         if not self._promptest:
             return False
         marked = batch.after_unplugging or bool(batch.frames.gaps)
-        return marked or batch.silence_s * self._fs > self._tolerance(batch)
+        # The frames before a silence may have waited to be read, which makes it seem shorter.
+        return marked or batch.silence_s * self._fs > 0.7 * self._tolerance(batch)
 
     def _has_settled(self, lateness: list[float]) -> bool:
         flow_s = self._held[-1].flow_s
@@ -123,14 +128,21 @@ class Timeline:
         shrinking = min(older) - min(lateness) > _SHRINKING_S * self._fs
         return not shrinking or flow_s - self._held[0].flow_s > _LONGEST_HOLD_S
 
+    def _precedes_gap(self, lateness: list[float]) -> bool:
+        """A burst that a loss has cut short looks late too, but the frames after it are later still."""
+        if len(lateness) < 2 or self._held[0].after_unplugging:
+            return False
+        return min(lateness[1:]) - lateness[0] > self._tolerance(self._held[1])
+
     def _insert_gap(self, lateness: list[float]) -> None:
         first, missing = self._held[0], min(lateness)
         frames, row = first.frames, 0
         if not first.after_unplugging:
+            row = min(frames.begun_earlier, len(frames.counts))
             # Frames that waited in a full buffer come after the silence, but before the loss.
             for batch, late in zip(self._held, lateness, strict=True):
                 if batch.frames.gaps:
-                    frames, row = batch.frames, min(batch.frames.gaps)
+                    frames, row = batch.frames, max(batch.frames.gaps, key=batch.frames.gaps.__getitem__)
                 if batch.frames.gaps or late - missing <= _LATE_S * self._fs:
                     break
 

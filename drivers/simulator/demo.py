@@ -7,8 +7,11 @@ from drivers.link.board_source import BoardSource
 from drivers.link.clock import VirtualClock
 from drivers.link.connection import Request
 from drivers.pacing import paced
-from drivers.simulator.board import simulated_board
+from drivers.simulator.board import SimulatedBoard
+from drivers.simulator.faults import Faults
+from drivers.simulator.firmware import firmware_for
 from drivers.simulator.in_process import SimulatedSocket
+from drivers.simulator.subject import Subject
 from drivers.source import Source
 from drivers.synthetic import SyntheticSource
 
@@ -18,11 +21,17 @@ def noisy_ecg(seed: int = 0) -> Source:
     return SyntheticSource(None, 1000, seed=seed, wander_mv=0.2, hum_mv=0.06, muscle_mv=0.02)
 
 
+def synthetic_board(name: str, faults: Faults | None = None) -> SimulatedBoard:
+    firmware = firmware_for(name)
+    ecg = noisy_ecg(abs(faults.seed) if faults else 0)
+    return SimulatedBoard(firmware, Subject(ecg, firmware.ecg_scale), faults)
+
+
 def open_demo(board: str = "ad8232") -> Source:
     # The board lives in virtual time and is paced afterwards. On a real clock it would run on while the
     # kernels compile, and a newcomer's first demo would be over as soon as it appeared.
     clock = VirtualClock()
-    socket = SimulatedSocket(simulated_board(board, noisy_ecg()), clock)
+    socket = SimulatedSocket(synthetic_board(board), clock)
     source = BoardSource(socket, Request(board_named(board)), clock=clock)
     note = "A synthetic ECG at 72 beats a minute, with baseline wander, mains hum and muscle noise."
     source.info = replace(source.info, live=False, notes=(note,))

@@ -24,6 +24,7 @@ class Firmware(ABC):
     banner = b""
     streaming = True
     restarts_on_open = True  # as an Arduino does
+    ecg_scale = 1.0  # of the synthetic ECG, for a board with too little range for a chest lead
 
     def __init__(self, fs: float | None = None) -> None:
         self.fs = fs or self.fs
@@ -131,7 +132,7 @@ class Cyton(Firmware):
     def frame(self, mv: float, lead_off: bool) -> bytes:
         count = convert(mv, lead_off, self._gain * (2**23 - 1) / 4500, 0, -(2**23), 2**23 - 1)
         counter = self.count(256)
-        upright = struct.pack(">3h", 0, 0, 8000 if counter % 10 == 0 else 0)
+        upright = bytes(6) if counter % 10 else struct.pack(">3h", 16, -16, 8000)  # updated at 25 Hz
         return b"\xa0%c%b%b%b\xc0" % (counter, count.to_bytes(3, signed=True), bytes(21), upright)
 
     def hear(self, byte: int) -> Reply | None:
@@ -233,6 +234,7 @@ class Bitalino(Firmware):
 
 class Spikerbox(Firmware):
     baud, fs, boot_s, banner = 222222, 2e6 / 199, 0.3, b"StartUp!\r\n"
+    ecg_scale = 0.4  # it is made for the wrists
 
     _command = b""
 

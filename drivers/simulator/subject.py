@@ -16,8 +16,8 @@ _SURVEY_S = 10.0
 class Subject:
     """Plays the first lead of a source, forwards only. NaN stands for a loose electrode."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, scale: float = 1.0) -> None:
+        self._source, self._scale = source, scale
         self._blocks: Iterator[Samples] | None = None
         self._fs = source.info.fs
         self._held: list[float] = []
@@ -64,6 +64,7 @@ class Subject:
         while len(start) < _SURVEY_S * info.fs and (block := next(blocks, None)) is not None:
             start = np.concatenate((start, block))
         level, scale = _level_and_scale(start[: round(_SURVEY_S * info.fs)], info.channels[lead].calibrated)
+        scale *= self._scale
         yield (start - level) * scale
         yield from ((block - level) * scale for block in blocks)
 

@@ -1,12 +1,12 @@
 """`ecgstream simulate`: a board on a pseudo-terminal, for `attach` or any other program to open."""
 
 import argparse
-import signal
-from contextlib import suppress
+import threading
+from contextlib import ExitStack
 
 from drivers.boards import BOARD_NAMES
 from drivers.simulator.faults import FAULTS, parse_faults
-from streaming.cli.session import tell
+from streaming.cli.session import on_signals, tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,24 +45,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from drivers.boards.scaling import check_positive
     from drivers.simulator.board import simulated_board
-    from drivers.simulator.demo import noisy_ecg
+    from drivers.simulator.demo import synthetic_board
     from drivers.simulator.terminal import PseudoTerminal
 
     faults = parse_faults(args.fault, args.seed)
     check_positive(duration=args.duration)
-    if args.file is not None:
-        from drivers.files import open_recording
-
-        source = open_recording(args.file, leads=[args.lead] if args.lead else (), fs=args.fs)
-    elif args.lead is not None or args.fs is not None:
+    if args.file is None and (args.lead is not None or args.fs is not None):
         raise ValueError("--lead and --fs describe a recording; name a FILE")
-    else:
-        source = noisy_ecg(abs(args.seed))
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    board = simulated_board(args.board, source, faults)
-    with source, PseudoTerminal(board) as terminal, suppress(KeyboardInterrupt):
+    stop = threading.Event()
+    with ExitStack() as stack:
+        if args.file is None:
+            board, signal = synthetic_board(args.board, faults), "a synthetic ECG"
+        else:
+            from drivers.files import open_recording
+
+            leads = [args.lead] if args.lead else []
+            source = stack.enter_context(open_recording(args.file, leads=leads, fs=args.fs))
+            board, signal = simulated_board(args.board, source, faults), source.info.name
+        stack.enter_context(on_signals(lambda *_: stop.set()))
+        terminal = stack.enter_context(PseudoTerminal(board))
         print(terminal.port, flush=True)
-        tell(f"Playing {source.info.name} as {args.board}. To read it: ecgstream attach {terminal.port}")
-        terminal.play(args.duration)
+        tell(f"Playing {signal} as {args.board}. To read it: ecgstream attach {terminal.port}")
+        terminal.play(args.duration, stop)
     return 0
