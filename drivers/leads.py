@@ -12,8 +12,8 @@ _ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電|심�
 _STANDARD_LEAD = re.compile(r"(ml|d)?i{1,3}|av[rlf]|m?v[1-9]?r?|v[xyz]|(ml|mcl|cm|cc|cs)\d|mcl")
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(eeg|eog|emg|ppg|bvp|eda|gsr|abp|art|bp|cvp|pap|icp|co2|s[ap]o2|hr|ecgtohr|rr|rri|ibi|bpm|acc"
-    r"|mag|lo|off|(resp|pleth|pulse|press|temp|accel|gyro|batt|status|mark|event|trig|qual|peak|label|annot"
-    r"|flow|snor|digital)[a-z]*|heart.?rate)(?![a-z])"
+    r"|mag|lo|off|temp|(resp|pleth|pulse|press|temper|accel|gyro|batt|status|mark|event|trig|qual|peak"
+    r"|label|annot|flow|snor|digital)[a-z]*|heart.?rate)(?![a-z])"
 )
 _SCALP_ELECTRODE = re.compile(r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z|\d\d?)([-:_ ].*)?")
 _ABDOMINAL = re.compile(r"abd|aecg")

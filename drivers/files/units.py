@@ -21,6 +21,7 @@ _SECONDS_PER = {
     rf"{_MICRO}{_SECOND}": 1e-6,
     rf"(?:n|nano){_SECOND}": 1e-9,
     r"min|minutes?": 60.0,
+    r"days": 86_400.0,
 }
 
 

@@ -30,6 +30,7 @@ CLOCK = re.compile(
 # A date in any other order counts for nothing, as 01/02 is ambiguous: the time of day runs on past midnight.
 _CLOCK_CELL = re.compile(rf"(?:[\w ./-]{{1,24}}?[T _])??{CLOCK.pattern}(?: {_DATE})?", re.I)
 CLOCK_TEXT = np.dtype("S48")
+_BATCH = 4096  # bounds the cost of texts that are all unlike
 
 
 class Kind(Enum):
@@ -69,7 +70,12 @@ def number_in(cell: str) -> float | None:
 
 
 def clock_seconds(texts: NDArray[np.bytes_]) -> Samples:
-    """The time in each text, or NaN. Texts that differ only in their digits are read together."""
+    """The time in each text, or NaN."""
+    return np.concatenate([_batch_seconds(texts[at : at + _BATCH]) for at in range(0, len(texts), _BATCH)])
+
+
+def _batch_seconds(texts: NDArray[np.bytes_]) -> Samples:
+    """Texts that differ only in their digits have one shape, and are read together."""
     letters = np.ascontiguousarray(texts, dtype=CLOCK_TEXT).view(np.uint8).reshape(-1, CLOCK_TEXT.itemsize)
     digits = letters - np.uint8(ord("0"))
     shapes = (letters - digits * (digits < 10)).view(CLOCK_TEXT)[:, 0]

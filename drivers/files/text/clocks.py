@@ -15,9 +15,9 @@ from drivers.source import Samples, SourceError
 _DAY_CYCLES_S = (3600.0, 12 * 3600.0, 24 * 3600.0)
 # Where a clock of 16 to 32 bits starts again, also after it has been divided by a thousand or a million.
 _BINARY_CYCLES = (2.0**16, 2.0**24, 2.0**31, 2.0**32, 2.0**32 / 1e3, 2.0**32 / 1e6)
-# The units are a thousand times apart, so only one of them can give a rate in this range.
+# The units are at least a thousand times apart, so only one of them can give a rate in this range.
 _LIKELY_HZ = (30, 30_000)
-_UNITS = ("s", "ms", "us", "ns")
+_UNITS = ("s", "ms", "us", "ns", "days")  # spreadsheets count in days
 _EPOCH_MS = 1e11  # and more: milliseconds since 1970, not a count of rows
 _AGREEMENT = 0.02
 

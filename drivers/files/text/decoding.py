@@ -110,8 +110,6 @@ class TextInput:
                 if (piece := next(self.rest, None)) is None:
                     raise SourceError(f"{self.name} has fewer than {count} lines; check --header-rows")
                 self.head = self.head[:_LONGEST_HEADER_LINE] + piece
-        if count > _MOST_HEADER_LINES:
-            self.head_share = None
         while count and (
             self.head.count("\n") < _LIVE_HEAD_LINES if self.live else len(self.head) < HEAD_BYTES / 2
         ):
@@ -167,7 +165,7 @@ class TextInput:
                 return bytes(head)
             if self._pipe and head:
                 started_s = started_s or time.monotonic()
-                lines = max(head.count(b"\n"), head.count(b"\r"))
+                lines = max(head.count(b"\n"), head.count(b"\r")) - head.count(b"!")  # not lead-off
                 if time.monotonic() - started_s > _LIVE_HEAD_S and lines >= _LIVE_HEAD_LINES:
                     self.live = True
                     return bytes(head)

@@ -23,6 +23,7 @@ _SEPARATORS = {
     ONE_COLUMN: "one column",
 }
 _PROBE_RUNS, _PROBE_RUN_LINES, _PROBE_RUN_CHARACTERS = 8, 40, 4096
+_USUAL_HEADER_LINES = 200
 _MARKED_CELLS = 6000  # enough to meet the few R peaks that have a mark between thousands
 _SAMPLE_KINDS = (Kind.NUMBER, Kind.MISSING, Kind.LEAD_OFF)
 _DIGIT = re.compile(r"\d")
@@ -82,11 +83,11 @@ class Table:
 
 
 def _probe(lines: list[str]) -> list[str]:
-    """Runs of lines from all over the text but its first quarter, which may be the header."""
+    """Runs of lines from all over the text but its start, which may be the header."""
     end = next((end for end in range(len(lines), 0, -1) if _DIGIT.search(lines[end - 1])), 0)
     stride = max(1, end // _PROBE_RUNS)
     probe: list[str] = []
-    for start in range(end // 4, end, stride):
+    for start in range(min(end // 4, _USUAL_HEADER_LINES), end, stride):
         run = list(islice(filter(_DIGIT.search, lines[start : start + stride]), _PROBE_RUN_LINES))
         probe += run[: 1 + _PROBE_RUN_CHARACTERS // max(map(len, run), default=1)]
     return probe
@@ -113,8 +114,7 @@ def _column_kinds(rows: list[list[str]]) -> dict[int, Kind]:
     for index in range(max(map(len, rows))):
         counts = Counter(kind_of(row[index]) for row in rows if index < len(row))
         kind = max(Kind.NUMBER, Kind.CLOCK, key=counts.__getitem__)
-        # A number now and then, such as a heart rate beside each beat, is not a signal.
-        if counts[kind] > counts[Kind.WORD] and (kind is Kind.CLOCK or counts[kind] >= 0.15 * len(rows)):
+        if counts[kind] > counts[Kind.WORD] and counts.total() > len(rows) / 2:
             kinds[index] = kind
     return kinds
 

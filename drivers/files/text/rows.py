@@ -42,9 +42,15 @@ class RowReader:
     """Reads some columns of a table's body. numpy's parser takes all but the few lines around an odd one."""
 
     def __init__(
-        self, table: Table, columns: Sequence[int], empty_rows: str | None, warn: Callable[[str], None]
+        self,
+        table: Table,
+        columns: Sequence[int],
+        empty_rows: str | None,
+        warn: Callable[[str], None],
+        *,
+        is_long: bool = False,
     ) -> None:
-        self.is_long = False  # the caller may know that many more lines will follow
+        self._is_long = is_long
         self.troubles: Counter[str] = Counter()
         self._dialect, self._kinds, self._columns = table.dialect, table.kinds, list(columns)
         self._clocks = [table.kinds[index] is Kind.CLOCK for index in columns]
@@ -91,7 +97,7 @@ class RowReader:
 
     def _parse_bulk(self, text: str) -> _Parsed | None:
         """pandas reads numbers three times as fast as numpy, which in a long file repays importing it."""
-        if not self.is_long or any(self._clocks) or not self._dialect.separator.isascii():
+        if not self._is_long or any(self._clocks) or not self._dialect.separator.isascii():
             return None
         import pandas
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from drivers.files.request import MOST_CHANNELS
 from drivers.files.text.decoding import LONGEST_LINE
+from drivers.files.text.names import is_time
 from drivers.source import SourceError
 
 _FEWEST_VALUES = 64
@@ -30,7 +31,7 @@ class Series:
         before, skip = self.heading, self.start
         for piece in pieces:
             values, closed, after = piece[skip:].partition(self.closing)
-            yield before + values.replace(self.separator, "\n") + "\n" * bool(closed)
+            yield before + values.replace("\n", " ").replace(self.separator, "\n") + "\n" * bool(closed)
             before, skip = "", 0
             if closed:
                 self._check_nothing_follows(after, pieces, name, warn)
@@ -62,17 +63,22 @@ def _keyed_cells(head: str, start: int) -> str:
     """What stands before a list. In a table's row, each cell is paired with its column's name."""
     *above, before = head[:start].split("\n")
     if not above or len(above[0]) + len(before) > LONGEST_LINE or head.lstrip()[0] in "{[":
-        return head[:start] + "\n"
-    names, cells = csv.reader(
-        [above[0], before + '"' * (before.count('"') % 2)], delimiter=max(",;\t", key=before.count)
-    )
+        return re.sub(r"\[[^\[\]]{256,}", "[", head[:start]) + "\n"
+    separator = max(",;\t", key=before.count)
+    names, cells = (next(csv.reader([line], delimiter=separator), []) for line in (above[0], before))
     pairs = [f"{name}: {cell}" for name, cell in zip(names[: len(cells) - 1], cells, strict=False)]
     return "".join(f"{line[:LONGEST_LINE]}\n" for line in pairs or above)
 
 
+def _lists_times(head: str, start: int) -> bool:
+    key = re.search(r'([\w ]+)"?\s*[:=]\s*$', head[max(0, start - 80) : start])
+    return key is not None and is_time(key[1])
+
+
 def find_series(head: str, start: int) -> Series | None:
     """The series at or after the index `start`, if the text holds one and not a table."""
-    if opening := _LIST.search(head, start):
+    openings = _LIST.finditer(head, start)
+    if opening := next((found for found in openings if not _lists_times(head, found.start())), None):
         closing = _CLOSING[opening[0]]
         values = head[opening.end() : opening.end() + 4096].partition(closing)[0]
         if separator := _separator_in(values):

@@ -19,6 +19,7 @@ from drivers.files.text.rows import LEAD_OFF, RowReader
 from drivers.files.text.series import find_series
 from drivers.source import Block, Samples, Source, SourceEvent
 
+_FEW_LINES = 200  # passing over more than these spoils the estimate of the length
 _LONG_FILE_SHARE = 1 / 16  # a file is long if its head is less of it than this
 
 
@@ -34,36 +35,48 @@ class TextSource(Source):
             on_error.pop_all()
 
     def _study(self, request: Request, options: TextOptions) -> None:
-        name = self._input.name
-        header = self._input.pass_over(options.header_rows or 0)
-        head = "".join(f"{line}\n" for line in header) + self._input.head
-        left_out = (options.header_rows or 0) - len(header)
-        if options.header_rows is not None:
-            options = replace(options, header_rows=len(header))
-        pieces: Iterator[str] = chain([head], self._input.rest)
-        if series := find_series(head, len(head) - len(self._input.head)):
-            pieces = series.as_column(pieces, name, self._warnings.append)
-            options = replace(options, header_rows=None, separator=None)
-        self._pieces = whole_lines(pieces, name)
+        name, share = self._input.name, self._input.head_share
+        passed = options.header_rows or 0
+        kept = self._input.pass_over(passed)
+        self._pieces, options = self._as_lines(kept, options)
         lines = next(self._pieces).split("\n")[:-1]
         table = find_table(lines, options, name)
-        header, self._head = lines[: table.header_rows], "\n".join([*lines[table.header_rows :], ""])
-        table = replace(table, header_rows=table.header_rows + left_out)
-        self._plan = plan = make_plan(table, header, self._head, name, request, options)
-        columns = [clock.column for clock in plan.clocks] + plan.signals
-        # Where there is a clock it alone says what is missing, and an empty row is only ever layout.
-        empty_rows = "skip" if plan.clocks else options.empty_rows
-        self._reader = RowReader(table, [c.index for c in columns], empty_rows, self._warnings.append)
-        share = self._input.head_share
-        self._reader.is_long = (share or 1) < _LONG_FILE_SHARE
-        length = round((plan.info.length or 0) / share) if share else None
-        note = f"read as {self._input.encoding} text, {table.describe()}; {plan.assumptions}"
-        self.info = replace(plan.info, length=length, notes=(note,), live=self._input.live)
+        header, self._body = lines[: table.header_rows], "\n".join([*lines[table.header_rows :], ""])
+        table = replace(table, header_rows=table.header_rows + passed - len(kept))
+        self._plan = plan = make_plan(table, header, self._body, name, request, options)
+
+        self._reader = RowReader(
+            table,
+            [column.index for column in [clock.column for clock in plan.clocks] + plan.signals],
+            "skip" if plan.clocks else options.empty_rows,  # a clock alone says what is missing
+            self._warnings.append,
+            is_long=(share or 1) < _LONG_FILE_SHARE,
+        )
+        layout = f"{self._input.encoding} text, {table.describe()}"
+        self.info = replace(
+            plan.info,
+            length=round((plan.info.length or 0) / share) if share and passed < _FEW_LINES else None,
+            live=self._input.live,
+            notes=(f"read as {layout}; {plan.assumptions} (to override: --help)",),
+        )
+
+    def _as_lines(self, header: list[str], options: TextOptions) -> tuple[Iterator[str], TextOptions]:
+        """The text in whole lines with a row on each, after `header`, and the options that then hold."""
+        name, body = self._input.name, self._input.head
+        head = "".join(f"{line}\n" for line in header) + body
+        pieces: Iterator[str] = chain([head], self._input.rest)
+        if series := find_series(head, len(head) - len(body)):
+            pieces = series.as_column(pieces, name, self._warnings.append)
+            empty_cells = options.empty_rows or ("skip" if series.separator == " " else "missing")
+            options = replace(options, header_rows=None, separator=None, empty_rows=empty_cells)
+        elif options.header_rows is not None:
+            options = replace(options, header_rows=len(header))
+        return whole_lines(pieces, name), options
 
     def blocks(self) -> Iterator[Block]:
         plan = self._plan
         signals = slice(len(plan.clocks), LEAD_OFF)
-        pieces: Iterator[Samples] = map(self._reader.read, chain([self._head], self._pieces))
+        pieces: Iterator[Samples] = map(self._reader.read, chain([self._body], self._pieces))
         if plan.in_packets:
             pieces = (_unpack(rows, signals) for rows in pieces)
         for place, clock in enumerate(plan.clocks):

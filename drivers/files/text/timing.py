@@ -108,6 +108,6 @@ def measure(times: Samples, lead_off: Samples) -> Measurement | None:
 def rounded_rate(fs: float, uncertainty: float) -> float:
     """The roundest rate that the times allow: 130 Hz, and not 129.99997."""
     for decimals in range(3):
-        if abs(round(fs, decimals) - fs) <= fs * min(1e-3, max(uncertainty, 1e-7)):
+        if abs(round(fs, decimals) - fs) <= fs * min(1e-3, max(uncertainty, 1e-6)):
             return round(fs, decimals)
     return float(f"{fs:.7g}")

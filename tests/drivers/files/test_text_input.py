@@ -87,7 +87,7 @@ def test_the_ecg_is_found_by_its_look_among_unnamed_columns(saved):
     assert reading.info.leads == (4,) and "'ch4'" in reading.info.notes[0]
 
     path = saved(",".join(map(str, row[:4])) for row in rows)
-    with pytest.raises(SourceError, match="--lead one of 0 'ch0', 1 'ch1'"):
+    with pytest.raises(SourceError, match=r"0 'ch0', 1 'ch1'.* give --lead"):
         read(path, fs=250)
     np.testing.assert_array_equal(read(path, fs=250, leads=["1"]).lead, rows[:, 1])
 

@@ -167,6 +167,9 @@ LAYOUTS = {
     "spreadsheet, all in one cell": Layout("", lambda i, t, v: f'"{t:.3f},{v}"', scale=1, calibrated=False),
     "spreadsheet, accounting": counts("t;v\n-;-", lambda i, t, v: f"{t};{v if v >= 0 else f'({-v})'}"),
     "everything named ecg": counts("ecg_index,ecg_time,ecg_sample", lambda i, t, v: f"{i},{t},{v}"),
+    "french": Layout("Temps;Tension\ns;V", lambda i, t, v: f"{comma(t)};{comma(v / 1e6, 6)}"),
+    "spreadsheet dates": counts("Time,ECG", lambda i, t, v: f"{45351.5 + t / 86400:.11f},{v}"),
+    "a time for each packet": counts("time,ecg", lambda i, t, v: f"{t if i % 73 == 0 else ''},{v}", fs=130),
     "time last": counts("a,b", lambda i, t, v: f"{v},{1709251195 + t:.6f}"),
     "milliseconds at 1 kHz": counts("millis,adc", lambda i, t, v: f"{i},{v}", fs=1000),
     "milliseconds at 900 Hz": counts("time,adc", lambda i, t, v: f"{int(1000 * t)},{v}", fs=900),
@@ -201,6 +204,8 @@ def joined(values, separator):
         (lambda ecg: joined((comma(value, 1) for value in ecg), " "), 300),
         (lambda ecg: joined((f'"{value}"' for value in ecg), ","), 300),
         (lambda ecg: str(ecg), 300),
+        (lambda ecg: np.array2string(np.array(ecg), threshold=9999), 300),
+        (lambda ecg: json.dumps({"time": list(range(len(ecg))), "value": ecg}), 300),
         (lambda ecg: json.dumps({"name": "Zoé Martin", "sampling_frequency": 300, "signal": ecg}), None),
         (lambda ecg: json.dumps({"fs": 300, "signal": ecg}, indent=2), None),
         (
@@ -218,6 +223,12 @@ def test_samples_along_a_line_or_in_one_cell(write, fs, saved):
     assert (reading.info.fs, reading.error) == (300, None)
     np.testing.assert_array_equal(reading.lead, ecg)
     assert "Martin" not in repr(reading.info)
+
+
+def test_an_empty_cell_along_a_line_is_a_missing_sample(saved):
+    ecg = microvolts(300)
+    reading = read(saved(f"{joined(ecg[:50], ',')},,{joined(ecg[51:], ',')},"), fs=300)
+    np.testing.assert_array_equal(reading.lead, [*ecg[:50], np.nan, *ecg[51:]])
 
 
 def test_a_file_of_several_recordings_says_so_and_gives_any_of_them(saved):
