@@ -10,7 +10,7 @@ const element = (id) => document.getElementById(id);
 const papers = {
   raw: new Paper(element("raw"), 4, "#4a5563"),
   clean: new Paper(element("clean"), 4, "#101820"),
-  template: new Paper(element("template"), 8, "#101820"),
+  template: new Paper(element("template"), 6, "#101820"),
 };
 
 let stream = null;
