@@ -47,9 +47,9 @@ class Sbmm(NamedTuple):
     scores: Samples
 
 
-def new_sbmm(fs: float, leads: int, depth: int = 16) -> Sbmm:
+def new_sbmm(fs: float, leads: int, depth: int = 16, qrs_half_s: float = QRS_HALF_S) -> Sbmm:
     spacing = math.ceil(fs / FINEST_GRID_HZ)
-    half, reach, tup = (round(length_s * fs / spacing) for length_s in (QRS_HALF_S, LARGEST_SHIFT_S, TUP_S))
+    half, reach, tup = (round(length_s * fs / spacing) for length_s in (qrs_half_s, LARGEST_SHIFT_S, TUP_S))
     states = np.zeros(leads, SBMM)
     states["spacing"], states["half"], states["reach"] = spacing, half, reach
     states["longest"] = round(LONGEST_CYCLE_S * fs)
@@ -59,9 +59,9 @@ def new_sbmm(fs: float, leads: int, depth: int = 16) -> Sbmm:
     )
 
 
-def sbmm_wait(fs: float) -> int:
+def sbmm_wait(fs: float, qrs_half_s: float = QRS_HALF_S) -> int:
     """The estimate is final this many samples before the end of the signal and of the known beats."""
-    return math.ceil((LONGEST_CYCLE_S + 3 * QRS_HALF_S) * fs)
+    return math.ceil((LONGEST_CYCLE_S + 3 * qrs_half_s) * fs)
 
 
 def dominant_cycle(sbmm: Sbmm, lead: int) -> Samples | None:

@@ -66,8 +66,7 @@ class Design:
     history: int = 0  # how many samples the rings keep from before the hop that is being finished
     rings: int = 2
     cancels_mains: bool = True
-    detects: bool = True  # if not, the preset calls report_beats on a signal of its own
-    fetal: bool = False
+    detects: bool = True  # if not, the preset reports beats and states itself
     template: Callable[[Any, int], Samples | None] | None = None  # of the memory and a lead
 
 
@@ -76,7 +75,7 @@ def new_stream(design: Design, fs: float, leads: int, start: int = 0) -> tuple[R
     capacity = 1 << (design.history + design.lag + design.hop - 1).bit_length()
     stream = np.zeros(1, STREAM)
     stream["fs"], stream["hop"], stream["lag"], stream["mask"] = fs, design.hop, design.lag, capacity - 1
-    stream["tracker"] = new_tracker(fs, fetal=design.fetal)
+    stream["tracker"] = new_tracker(fs)
     stream["now"] = stream["emitted"] = stream["tracker"]["samples"] = start
     stream["end"] = np.iinfo(np.int64).max
     return stream, np.full((leads, design.rings, capacity), np.nan)

@@ -1,6 +1,6 @@
 """The table of presets and their parameters. It imports nothing heavy, so that --help can show it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -42,12 +42,29 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Numbers:
+    """One number or a few, each in range. There are none by default."""
+
+    name: str
+    low: float
+    high: float
+    most: int
+    default: tuple[float, ...] = ()
+
+    def checked(self, value: object) -> tuple[float, ...]:
+        values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        if len(values) > self.most:
+            raise ValueError(f"{self.name} must hold from 0 to {self.most} numbers, not {len(values)}")
+        return tuple(Parameter(self.name, 0.0, self.low, self.high).checked(each) for each in values)
+
+
+@dataclass(frozen=True)
 class Preset:
     """A way to clean the trace. Its kernel is the module of the same name in firmware_sim.presets."""
 
     name: str
     summary: str
-    parameters: tuple[Parameter | Choice, ...] = ()
+    parameters: tuple[Parameter | Choice | Numbers, ...] = ()
 
     @property
     def module(self) -> str:
@@ -63,6 +80,10 @@ class Preset:
                 )
         return {name: known[name].checked(given.get(name, known[name].default)) for name in known}
 
+
+REJECT_HZ = Numbers("reject_hz", 0, 10_000, most=16)
+REJECT_WIDTH_HZ = Parameter("reject_width_hz", 2.0, 0, 20)
+NU = Parameter("nu", 40.0, 0, 100_000)
 
 _TABLE = (
     Preset(
@@ -90,6 +111,31 @@ _TABLE = (
         ),
     ),
     Preset("baseline", "QVR baseline removal alone", (Parameter("corner_hz", 0.4, 0.05, 5),)),
+    Preset(
+        "qvr",
+        "QVR as published: baseline removal, then smoothing by segment jointly with narrowband rejection",
+        (
+            Parameter("corner_hz", 0.955, 0.05, 5),
+            Parameter("lam_iso", 3.0, 0, 1000),
+            Parameter("lam_p", 1.0, 0, 1000),
+            Parameter("lam_qrs", 0.0, 0, 1000),
+            Parameter("lam_t", 1.0, 0, 1000),
+            REJECT_HZ,
+            REJECT_WIDTH_HZ,
+            NU,
+        ),
+    ),
+    Preset(
+        "tvd",
+        "second-difference total variation denoising as published; it keeps the baseline",
+        (Parameter("lam", 1.0, 1e-6, 100_000), Parameter("iterations", 80, 1, 2000)),
+    ),
+    Preset("moving-average", "baseline removal by a moving average", (Parameter("window_s", 1.0, 0.1, 10),)),
+    Preset(
+        "fetal",
+        "takes the mother's ECG out of abdominal leads, and reports the fetal beats",
+        (Parameter("corner_hz", 3.0, 0.5, 10), Parameter("template_beats", 16, 5, 64)),
+    ),
 )
 
 PRESETS = {preset.name: preset for preset in _TABLE}

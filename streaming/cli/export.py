@@ -7,9 +7,9 @@ from pathlib import Path
 
 from firmware_sim.export.targets import TARGETS
 from streaming.cli.session import tell
-from streaming.presets import PRESETS
+from streaming.presets import PRESETS, Parameter
 
-(_CORNER,) = (parameter for parameter in PRESETS["baseline"].parameters if parameter.name == "corner_hz")
+(_CORNER,) = (parameter for parameter in PRESETS["baseline"].parameters if isinstance(parameter, Parameter))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,123 @@
+"""QVR on a single wave, and on each P wave of a stream."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from firmware_sim.narrowband import new_rejector, rejected_bins, solve_jointly
+from firmware_sim.segments import LATEST_REPORT_S, P_END_S, P_START_S, QRS_END_S
+from streaming.arguments import Mains, as_samples
+from streaming.pipeline import Pipeline, Result
+from streaming.presets import NU, REJECT_HZ, REJECT_WIDTH_HZ, Parameter
+
+# Fasano, Villani and Vollero's best λ for a very noisy P wave, and the rate that they found it at.
+_PAPER_LAM, _PAPER_FS = 524.0, 2048.0
+
+_RATE = Parameter("fs", 360.0, 1, 1e6)
+_LAM = Parameter("lam", _PAPER_LAM, 0, 1e12)
+_MOST_WORK = 10**8  # samples times rejected bins: some seconds
+
+
+def smooth_wave(
+    wave: ArrayLike,
+    fs: float,
+    *,
+    lam: ArrayLike | None = None,
+    reject_hz: float | Sequence[float] = (),
+    reject_width_hz: float = REJECT_WIDTH_HZ.default,
+    nu: float = NU.default,
+) -> NDArray[np.float64]:
+    """The exact solution of  (I + Σ λ DᵀD + ν Re WᴴW) x = wave.
+
+    `lam` is λ as it stands in the formula: one number, or one for each pair of neighbouring samples. The
+    default suits a very noisy P wave at any rate. W holds the DFT's rows within half of `reject_width_hz` of
+    each of `reject_hz`, and at least the nearest.
+    """
+    q, fs = as_samples(wave), _RATE.checked(fs)
+    if q.ndim != 1 or not np.isfinite(q).all():
+        raise ValueError("a wave must have the shape (n,), and no sample missing")
+    stiffness = _stiffness(_PAPER_LAM * (fs / _PAPER_FS) ** 2 if lam is None else lam, len(q))
+    rejected_hz, width_hz = REJECT_HZ.checked(reject_hz), REJECT_WIDTH_HZ.checked(reject_width_hz)
+    nu, x = NU.checked(nu), np.empty(len(q))
+    if len(q):
+        bins = rejected_bins(len(q), fs, rejected_hz, width_hz)
+        if len(bins) * len(q) > _MOST_WORK:
+            raise ValueError(f"{len(q)} samples are too many for one wave: use the qvr preset for a record")
+        solve_jointly(new_rejector(len(q), bins), np.array(q), stiffness, nu, x)
+    return x
+
+
+def _stiffness(lam: ArrayLike, length: int) -> NDArray[np.float64]:
+    values, stiffness = np.asarray(lam), np.zeros(length)
+    if values.shape not in ((), (length - 1,)):
+        raise ValueError(f"lam must be one number or {length - 1} of them, not of the shape {values.shape}")
+    stiffness[:-1] = np.reshape([_LAM.checked(value) for value in values.ravel().tolist()], values.shape)
+    return stiffness
+
+
+class PWave(NamedTuple):
+    """The stretch before one beat where its P wave belongs, smoothed. It is flat if there was none."""
+
+    beat: int  # input index of the R peak
+    start: int  # input index of the first sample
+    samples: NDArray[np.float64]
+
+
+class PWaves:
+    """Each beat's own P wave from a stream of one lead, with no averaging over beats.
+
+    The baseline and the mains are removed first. The other keywords are those of `smooth_wave`. A beat is
+    left out if samples are missing before it, or if the beat before it lies in the way.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        *,
+        mains: Mains = "auto",
+        lam: float | None = None,
+        reject_hz: float | Sequence[float] = (),
+        reject_width_hz: float = REJECT_WIDTH_HZ.default,
+        nu: float = NU.default,
+    ) -> None:
+        self._pipeline = Pipeline(fs, preset="baseline", mains=mains)
+        self._smooth = partial(
+            smooth_wave, fs=fs, lam=lam, reject_hz=reject_hz, reject_width_hz=reject_width_hz, nu=nu
+        )
+        self._from, self._length = round(P_START_S * fs), round((P_END_S - P_START_S) * fs)
+        self._smooth(np.zeros(self._length))  # refuses a bad keyword now, and loads the kernel
+        self._keep = math.ceil((LATEST_REPORT_S - P_START_S) * fs)
+        self._trace, self._trace_end = np.empty(0), 0
+        self._waiting: deque[int] = deque()
+
+    @property
+    def delay(self) -> float:
+        """The longest that a P wave waits after its beat has been found, in seconds."""
+        return self._pipeline.delay
+
+    def push(self, block: ArrayLike, lead_off: bool = False) -> list[PWave]:
+        """Takes the next samples, and returns the P waves that they finish."""
+        return self._finished(self._pipeline.push(block, lead_off))
+
+    def flush(self) -> list[PWave]:
+        """Ends the stream, and returns the rest."""
+        return self._finished(self._pipeline.flush())
+
+    def _finished(self, result: Result) -> list[PWave]:
+        crowded = result.beats["rr_ms"] < 1000 * (QRS_END_S - P_START_S)
+        self._waiting.extend(result.beats["sample"][~crowded].tolist())
+        trace = np.concatenate([self._trace, result.clean.ravel()])
+        self._trace, self._trace_end = trace[-self._keep :].copy(), self._trace_end + len(result.clean)
+        waves = []
+        while self._waiting and self._waiting[0] + self._from + self._length <= self._trace_end:
+            beat = self._waiting.popleft()
+            at = beat + self._from - (self._trace_end - len(trace))
+            wave = trace[at : at + self._length]
+            if at >= 0 and np.isfinite(wave).all():
+                waves.append(PWave(beat, beat + self._from, self._smooth(wave)))
+        return waves
