@@ -212,3 +212,9 @@ define i64 @with_sign64(i64 %size, i64 %like) alwaysinline {
   %signed = select i1 %negative, i64 %negated, i64 %size
   ret i64 %signed
 }
+
+declare i32 @llvm.abs.i32(i32, i1)
+declare i64 @llvm.abs.i64(i64, i1)
+declare i32 @llvm.fshl.i32(i32, i32, i32)
+declare i32 @llvm.fshr.i32(i32, i32, i32)
+declare i64 @llvm.fshl.i64(i64, i64, i64)
