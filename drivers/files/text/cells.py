@@ -12,7 +12,7 @@ QUOTED_COMMA = "\x01"  # stands for a comma within quotes, which separates nothi
 
 _COMMA = f"[,{QUOTED_COMMA}]"
 _PLAIN_NUMBER = rf"(?:\d+(?:\.\d*|{_COMMA}\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_GROUPED_NUMBER = rf"\d{{1,3}}(?:(?:{_COMMA}| |\.)\d{{3}})+(?:(?:{_COMMA}|\.)\d+)?"
+_GROUPED_NUMBER = rf"[1-9]\d{{0,2}}(?:(?:{_COMMA}| |\.)\d{{3}})+(?:(?:{_COMMA}|\.)\d+)?"
 _UNSIGNED = f"(?:{_PLAIN_NUMBER}|{_GROUPED_NUMBER})"
 _NUMBER = re.compile(rf"[-+]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
 _BOOKKEEPERS_MINUS = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")

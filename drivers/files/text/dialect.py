@@ -98,15 +98,16 @@ def _choose_separator(probe: list[str], plain: Dialect) -> Dialect | None:
     text = plain.tidy("\n".join(probe))
     candidates = [replace(plain, separator=mark) for mark in _CANDIDATES if mark in text or mark == BLANKS]
     mixed = replace(plain, separator=BLANKS).also((",", " "), (";", " "), ("|", " "))
-    with_words = []
+    numbered, wordless = {}, {}
     for dialect in [*candidates, mixed]:
-        rows = [set(map(kind_of, row)) for row in dialect.rows(probe)]
-        numbered = [kinds for kinds in rows if Kind.NUMBER in kinds]
-        if sum(Kind.WORD not in kinds for kinds in numbered) >= 0.7 * len(rows):
-            return dialect
-        if len(numbered) >= 0.4 * len(rows):
-            with_words.append(dialect)
-    return min(with_words, key=lambda dialect: dialect.separator == BLANKS, default=None)
+        rows = [kinds for row in dialect.rows(probe) if Kind.NUMBER in (kinds := set(map(kind_of, row)))]
+        numbered[dialect] = len(rows) / len(probe)
+        wordless[dialect] = sum(Kind.WORD not in kinds for kinds in rows) / len(probe)
+    needed = max(0.7, 0.97 * max(wordless.values()))
+    fitting = [dialect for dialect, share in wordless.items() if share >= needed]
+    with_words = [dialect for dialect, share in numbered.items() if share >= 0.4]
+    with_words.sort(key=lambda dialect: dialect.separator == BLANKS)  # the words may have blanks in them
+    return next(iter(fitting + with_words), None)
 
 
 def _column_kinds(rows: list[list[str]]) -> dict[int, Kind]:

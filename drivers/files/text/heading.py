@@ -67,7 +67,7 @@ def _is_units_row(cells: list[str]) -> bool:
         for cell in map(_as_unit, cells)
         if cell and cell not in units and not _OTHER_UNIT.fullmatch(cell)
     ]
-    is_key_and_value = len(units) == len(others) == 1 and others[0].isalpha() and len(others[0]) > 3
+    is_key_and_value = len(units) == 1 and cells[0] in others and cells[0].isalpha() and len(cells[0]) > 3
     return bool(units) and not is_key_and_value and not any(map(is_technical, others))
 
 
