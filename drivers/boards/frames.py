@@ -11,15 +11,13 @@ from drivers.source import Samples
 
 Integers: TypeAlias = NDArray[np.integer[Any]]
 
-# In place of a gap's length: the counter did not move. Either it is stuck, or one sample less than a whole
-# number of its wraps is missing, and only a clock can tell which.
-REPEATED = -1
-
 
 @dataclass
 class Frames:
     counts: Samples  # shape (rows, channels), in the board's own counts
-    gaps: dict[int, int] = field(default_factory=dict)  # row: samples lost before it; may be past the last
+    # Row (or the one past the last): samples lost before it. A negative number says that the counter stood
+    # still or stepped back. Either it is at fault or nearly a whole wrap is missing; a clock can tell.
+    gaps: dict[int, int] = field(default_factory=dict)
     lead_off: NDArray[np.bool_] | None = None  # for each row; None if no electrode was off
     begun_earlier: int = 0  # how many of the rows had begun to arrive before these bytes did
 
@@ -69,6 +67,8 @@ class FrameCounter:
 
     def __init__(self, wrap: int) -> None:
         self._wrap = wrap
+        self._frames_seen = 0
+        self._after_stray = False
         self._previous: int | None = None
         self._held: tuple[Samples, int] | None = None
 
@@ -89,16 +89,21 @@ class FrameCounter:
             step = (number - previous) % wrap
             if step != 1:
                 if index + 1 < len(numbers):
-                    if _is_stray(step, (numbers[index + 1] - previous) % wrap):
+                    # Two strays in a row are a counter that has really moved, and then stuck.
+                    if not self._after_stray and _is_stray(step, (numbers[index + 1] - previous) % wrap):
+                        self._after_stray = True
                         left_out.append(index)
                         continue
                 elif not last:
                     self._held = counts[index:], number
                     left_out.append(index)
                     continue
-                gaps[index - len(left_out)] = step - 1 if step else REPEATED
-            previous = number
+                # As a port opens, an Uno's USB bridge may replay the last few frames of the run before.
+                replayed = self._frames_seen + index < wrap and step > wrap - wrap // 16
+                gaps[index - len(left_out)] = step - 1 - (wrap if replayed else 0)
+            previous, self._after_stray = number, False
         self._previous = previous
+        self._frames_seen += len(numbers) - (self._held is not None)
         return Frames(np.delete(counts, left_out, axis=0) if left_out else counts, gaps)
 
 

@@ -5,6 +5,8 @@ import re
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from drivers.boards.board import Board, Decoder, Layout, Setup
 from drivers.boards.counter_column import CounterColumn, steady_step
 from drivers.boards.frames import FrameList, Frames
@@ -38,6 +40,7 @@ class TextDecoder(Decoder):
         self._labels: Sequence[bytes] = ()
         self._pattern: re.Pattern[bytes] | None = None
         self._kept = slice(None)  # of the columns
+        self._clock_columns: list[int] = []
         self._counter: CounterColumn | None = None
         self._line_length = 0  # of the last good line; 0 before the first
 
@@ -52,7 +55,11 @@ class TextDecoder(Decoder):
         self._read(list(lines), found)
         if last and self._counter is not None:
             self._counter.release(found)
-        return found.frames()
+        frames = found.frames()
+        for column in self._clock_columns if len(frames.counts) else ():
+            # micros() soon outgrows what a record can hold.
+            frames.counts[:, column] = np.fmod(frames.counts[:, column], 2**31)
+        return frames
 
     def _describe(self, names: Sequence[str], lead: int) -> Layout:
         notes = (f"The lines have the columns {', '.join(names)}.",) if len(names) > 1 else ()
@@ -93,11 +100,13 @@ class TextDecoder(Decoder):
         self._labels = self._alike[0].labels
         self._pattern = pattern_for(self._labels)
         names = column_names(self._labels, self._heading)
-        steps = [steady_step(column) for column in zip(*(line.values for line in self._alike), strict=True)]
+        columns = list(zip(*(line.values for line in self._alike), strict=True))
+        steps = list(map(steady_step, columns))
         signals = [column for column, step in enumerate(steps) if step is None] or list(range(len(steps)))
         lead = next((column for column in signals if re.search("(?i)e[ck]g", names[column])), signals[0])
         if self.layout is None:
             self.layout = self._describe(names, lead)
+            self._clock_columns = [column for column in range(len(steps)) if column not in signals]
         else:  # it was given out as one channel while the electrodes were off
             self._kept = slice(lead, lead + 1)
         for column, step in enumerate(steps):

@@ -12,6 +12,7 @@ from drivers.source import SourceError
 T = TypeVar("T")
 
 _MOST_AT_ONCE = 1 << 16  # bytes
+_SMALLEST_BUFFER = 512  # bytes; a shorter read has emptied the port
 _MOST_KEPT = 1 << 22  # bytes; beyond this the port's own buffer has to hold them
 _POLL_S = 0.003
 _LOOK_S = 0.05  # between looks at what has been heard
@@ -43,6 +44,8 @@ class Line:
         try:
             while len(data) < _MOST_AT_ONCE and (more := self._port.read(_MOST_AT_ONCE)):
                 data += more
+                if 1 < len(more) < _SMALLEST_BUFFER:  # some pyserial URLs give a single byte a call
+                    break
         except PORT_ERRORS:
             if not data:  # else it will fail again at the next read
                 raise self._lost() from None

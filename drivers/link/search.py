@@ -105,8 +105,10 @@ class Search:
         self._tell(f"{self._line.name} is silent; asking for the boards that wait to be started.")
         callable_boards = [(b.handshake.risk, b) for b in map(board_named, BOARD_NAMES) if b.handshake]
         for _, board in sorted(callable_boards, key=lambda pair: pair[0]):
-            if not self._line.quiet_for(_QUIET_S) and (found := self._scan(_QUIET_S)):
-                return found  # a slow starter
+            if not self._line.quiet_for(_QUIET_S):  # a slow starter, or a late reply to the last probe
+                found = self._scan(2 * _QUIET_S)
+                if found or not self._line.quiet_for(_QUIET_S):
+                    return found
             if found := self._call(board, 0):
                 return found
         return self._scan(_QUIET_S)

@@ -134,18 +134,22 @@ class Timeline:
             return False
         return min(lateness[1:]) - lateness[0] > self._tolerance(self._held[1])
 
+    def _place_of_gap(self, lateness: list[float]) -> tuple[Frames, int]:
+        """At the silence, unless the decoder saw a loss just after it: frames that waited in a full buffer,
+        or for their burst, come after the silence but before the loss."""
+        first = self._held[0]
+        if first.after_unplugging or 0 in first.frames.gaps:
+            return first.frames, 0
+        for batch, late in zip(self._held, lateness, strict=True):
+            if gaps := batch.frames.gaps:
+                return batch.frames, max(gaps, key=gaps.__getitem__)
+            if late - min(lateness) <= _LATE_S * self._fs:  # no backlog any more
+                break
+        return first.frames, min(first.frames.begun_earlier, len(first.frames.counts))
+
     def _insert_gap(self, lateness: list[float]) -> None:
         first, missing = self._held[0], min(lateness)
-        frames, row = first.frames, 0
-        if not first.after_unplugging:
-            row = min(frames.begun_earlier, len(frames.counts))
-            # Frames that waited in a full buffer come after the silence, but before the loss.
-            for batch, late in zip(self._held, lateness, strict=True):
-                if batch.frames.gaps:
-                    frames, row = batch.frames, max(batch.frames.gaps, key=batch.frames.gaps.__getitem__)
-                if batch.frames.gaps or late - missing <= _LATE_S * self._fs:
-                    break
-
+        frames, row = self._place_of_gap(lateness)
         counted = frames.gaps.get(row, 0)
         by_clock = max(counted, 0) + missing
         by_counter = counted + round((by_clock - counted) / self._wrap) * self._wrap

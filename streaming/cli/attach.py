@@ -1,9 +1,19 @@
 """`ecgstream attach`: a serial ECG board, live."""
 
+from __future__ import annotations
+
 import argparse
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from drivers.boards import BOARD_NAMES
 from streaming.cli.session import add_run_arguments, run_source, tell
+
+if TYPE_CHECKING:
+    from drivers.source import Source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +57,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    return run_source(lambda: _open(args), args)
+
+
+def _open(args: argparse.Namespace) -> Source:
     from drivers.link import open_board
 
+    # Finding a board is mostly waiting, and loading numba is most of the start-up, so they go on together.
+    # Arrivals are being timed meanwhile, and must not wait the usual 5 ms for the interpreter.
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(0.0002)
+    loader = threading.Thread(target=_load_numba, name="numba loader")
+    loader.start()
     options = {name: getattr(args, name) for name in ("board", "baud", "fs", "gain")}
-    return run_source(lambda: open_board(args.port, leads=args.lead, tell=tell, **options), args)
+    try:
+        with ExitStack() as on_error:
+            source = on_error.enter_context(open_board(args.port, leads=args.lead, tell=tell, **options))
+            loader.join()
+            on_error.pop_all()
+    finally:
+        sys.setswitchinterval(usual_s)
+    return source
+
+
+def _load_numba() -> None:
+    with suppress(Exception):  # whatever fails here fails again, and is reported, where it is needed
+        import_module("streaming.pipeline")
+        import_module("numba.core.registry").cpu_target.target_context.refresh()

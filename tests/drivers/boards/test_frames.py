@@ -211,6 +211,9 @@ def test_human_spikerbox_has_fourteen_bits_and_several_channels():
         ([1, 2, 200, 4, 5], [1, 2, NAN, 4, 5]),  # a damaged counter is not 256 lost frames
         ([1, 2, 2, 4, 5], [1, 2, NAN, 4, 5]),
         ([7, 7, 7, 7], [7, 7, 7, 7]),  # nor is a stuck one
+        ([1, 2, 5, 5, 5, 5], [1, 2, NAN, NAN, 5, 5, 5]),
+        ([5, 6, 7, 5, 6, 7], [5, 6, 7, 5, 6, 7]),  # nor are stale frames that come round again at the start
+        ([*range(300), 550, 551], [*range(300), *[NAN] * 250, 550, 551]),
     ],
 )
 def test_counter(counters, expected):

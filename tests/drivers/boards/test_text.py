@@ -74,6 +74,11 @@ def test_counter_column_shows_gaps_but_not_at_its_wrap_or_when_damaged():
     assert_array_equal(samples, [*WAVE[:73], NAN, NAN, NAN, *WAVE[73:75], NAN, *WAVE[76:78]])
 
 
+def test_a_microsecond_column_is_kept_within_what_a_record_holds():
+    stream = b"".join(b"%d,%d\r\n" % ((4000 * (n - 70)) % 2**32, v) for n, v in enumerate(WAVE))
+    assert_array_equal(decode("ascii", stream)[1], [(4000 * (n - 70) % 2**31, v) for n, v in enumerate(WAVE)])
+
+
 def test_a_column_that_only_looked_like_a_counter_costs_a_few_counted_lines():
     samples = lead(b"".join(b"%d,%d\r\n" % (v, min(n, 70)) for n, v in enumerate(WAVE)))
     assert_array_equal(samples, [*WAVE[:71], NAN, NAN, NAN, NAN, *WAVE[75:]])

@@ -144,6 +144,13 @@ def test_junk_at_every_baud_rate_is_never_spoken_to():
     assert socket.written == []
 
 
+def test_junk_that_starts_late_ends_the_probing():
+    random = np.random.default_rng(0)
+    socket = ScriptedSocket(timed([random.bytes(10) for _ in range(2000)], 100, start_s=3.5))
+    refusal(socket, within_s=12)
+    assert socket.written == [b"\xff", b"\x07"]
+
+
 def test_a_boards_own_complaint_is_passed_on():
     socket = ScriptedSocket(timed([b"Failed to read ID, \x1bcheck the wires\r\n"] * 5, 0.2))
     assert "'Failed to read ID, check the wires'" in refusal(socket, "max30003", within_s=12)
