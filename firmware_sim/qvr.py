@@ -27,7 +27,7 @@ _SETTLED = np.float32(1e-14)
 # The rows of one hop's work. The column after the last sample sums up the hop for the back substitution.
 _RESIDUAL, _RISE, _COUPLING = range(3)
 
-BASELINE_HOP_S = 0.1
+BASELINE_HOP_S = 0.2
 # The windowing error falls by e for every time constant: 7.5 of them leave 5 µV of a 9 mV swing.
 BASELINE_TIME_CONSTANTS = 7.5
 
@@ -121,32 +121,32 @@ def _sweep_forward(
     evidence, coupling = smoother.evidence, smoother.coupling
     hop_rise, hop_coupling = (_ZERO, _ONE) if filled == 0 else (rows[_RISE, hop], rows[_COUPLING, hop])
     kept = gain = next_coupling = _ZERO
-    solved_weight = solved_evidence = _NAN
-    constant = stiffness is None and weights is None
+    usual_tie, settled = smoother.stiffness, False
 
     for i in range(count):
         at = np.uint32(first + i)
-        present = q[at] - q[at] == _ZERO
-        sample = q[at] if present else level
-        weight = _ONE if weights is None else weights[at]
-        tie = smoother.stiffness if stiffness is None else stiffness[at]
-        weight = weight if present and weight > _NEGLIGIBLE else _NEGLIGIBLE
-        tie = tie if tie > _ZERO else _ZERO
+        sample = q[at]
+        absence = sample - sample  # 0, or NaN if the sample is not finite
         # Under a constant weight and stiffness the pivots settle, and the divisions can be left out.
-        if not constant or weight != solved_weight or evidence != solved_evidence:
-            solved_weight, solved_evidence = weight, evidence
+        if not settled or absence != _ZERO:
+            weight = _ONE if weights is None else weights[at]
+            weight = weight if weight > _NEGLIGIBLE else _NEGLIGIBLE
+            tie = usual_tie if stiffness is None else stiffness[at]
+            tie = tie if tie > _ZERO else _ZERO
+            if absence != _ZERO:
+                sample, weight = level, _NEGLIGIBLE
             pivot = evidence + weight
-            gain = weight / pivot
-            kept = evidence / pivot
-            next_coupling = tie / (pivot + tie)
+            share = _ONE / pivot
+            gain, kept, next_coupling = weight * share, evidence * share, tie / (pivot + tie)
             carried = pivot * next_coupling
-            if not constant or abs(carried - evidence) > _SETTLED * evidence:
-                evidence = carried
+            if stiffness is None and weights is None:
+                settled = absence == _ZERO and abs(carried - evidence) <= _SETTLED * evidence
+            evidence = evidence if settled else carried
 
         surprise = residual + (sample - level)
         level, residual = sample, kept * surprise
         rise = gain * surprise
-        residuals[i], rises[i], couplings[i] = residual if present else _NAN, rise, coupling
+        residuals[i], rises[i], couplings[i] = residual + absence, rise, coupling
         hop_coupling *= coupling
         hop_rise += hop_coupling * rise
         coupling = next_coupling
@@ -160,17 +160,18 @@ def _sweep_forward(
 @inline
 def _substitute_back(smoother: Record, work: Floats, rough: Floats) -> None:
     """Finishes the oldest hop, and frees its slot for the next."""
-    hop, slot = smoother.hop, smoother.slot
+    hop, slot, last = np.uint32(smoother.hop), np.uint32(smoother.slot), np.uint32(smoother.ahead)
     correction = _ZERO  # z less the forward estimate; the newest sample has no future to correct it
-    for _ in range(smoother.ahead):
+    for _ in range(last):
         correction = work[slot, _RISE, hop] + work[slot, _COUPLING, hop] * correction
-        slot = slot - 1 if slot > 0 else smoother.ahead
+        slot = np.uint32(slot - 1) if slot > 0 else last
 
     residuals, rises, couplings = work[slot, _RESIDUAL], work[slot, _RISE], work[slot, _COUPLING]
-    for back in range(hop):
-        i = np.uint32(hop - 1 - back)
+    for back in range(smoother.hop - 1, -1, -1):
+        i = np.uint32(back)
+        coupling, rise = couplings[i], rises[i]
         rough[i] = residuals[i] - correction
-        correction = couplings[i] * correction + couplings[i] * rises[i]
+        correction = coupling * correction + coupling * rise
 
     smoother.slot, smoother.filled = slot, 0
     # A flat line would decay into denormal numbers, which are slow on many processors.

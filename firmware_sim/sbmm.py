@@ -55,7 +55,10 @@ def new_sbmm(fs: float, leads: int, depth: int = 16, qrs_half_s: float = QRS_HAL
     states["longest"] = round(LONGEST_CYCLE_S * fs)
     points = 2 * half + 1 + tup
     return Sbmm(
-        states, new_templates(leads, depth, points), np.zeros(points, np.float32), np.zeros(2 * reach + 1)
+        states,
+        new_templates(leads, depth, points),
+        np.zeros(points, np.float32),
+        np.zeros(2 * reach + 1),
     )
 
 

@@ -16,15 +16,14 @@ Points = NDArray[np.float32]
 Samples = NDArray[np.float64]
 
 # The rows of one class: these three, then its last beats in order of time, then the same in order of size.
-MEDIAN, _VOTES, _BELOW = range(3)
-_HISTORY = 3
+MEDIAN, _VOTES, _BELOW, _HISTORY = range(4)
 _ABSENT = np.float32(np.inf)  # sorts last
 
 
 def new_templates(leads: int, depth: int, points: int) -> Points:
-    """Empty templates, [lead, class, row, point], each over the last `depth` beats of its class."""
-    templates = np.full((leads, MORPHOLOGY_CLASSES, _HISTORY + 2 * depth + 1, points), _ABSENT)
-    templates[:, :, MEDIAN], templates[:, :, _VOTES] = np.nan, 0
+    """Empty templates, [lead, class, row, point], each over the last `depth` (< 256) beats of its class."""
+    templates = np.zeros((leads, MORPHOLOGY_CLASSES, _HISTORY + 2 * depth + 1, points), np.float32)
+    templates[:, :, MEDIAN] = np.nan
     return templates
 
 
@@ -38,30 +37,40 @@ def learn(rows: Points, learnt: int, beat: Points) -> None:
     if learnt == 0:
         rows[_VOTES] = 0
         rows[_HISTORY:] = _ABSENT
-    oldest, ranked = rows[_HISTORY + learnt % depth], rows[_HISTORY + depth :]
+    beats = min(learnt + 1, depth)
+    slot, ranked = rows[_HISTORY + learnt % depth], rows[_HISTORY + depth :]
     median, votes, below = rows[MEDIAN], rows[_VOTES], rows[_BELOW]
     newest = median  # borrowed until the ranks are in order
     for i in range(points):
-        newest[i] = _ABSENT if np.isnan(beat[i]) else beat[i]
-        votes[i] += np.float32(newest[i] < _ABSENT) - np.float32(oldest[i] < _ABSENT)
+        newest[i] = beat[i] if beat[i] < _ABSENT else _ABSENT
         below[i] = -_ABSENT
-
-    # One value leaves each sorted column and one enters, without a branch, so all points move at once.
-    for rank in range(min(learnt + 1, depth)):
-        here, above = ranked[rank], ranked[rank + 1]
-        for i in range(points):
-            value, higher, lower, new = here[i], above[i], below[i], newest[i]
-            remaining = value if value < oldest[i] else higher
-            smaller = remaining if remaining < new else new
-            here[i] = smaller if smaller > lower else lower
-            below[i] = remaining
-
-    quorum = (min(learnt + 1, depth) + 1) // 2
     for i in range(points):
-        oldest[i] = newest[i]
-        count = np.uint32(max(votes[i], np.float32(1)))
-        middle = ranked[np.uint32((count - 1) >> 1), i] + ranked[np.uint32(count >> 1), i]
-        median[i] = np.float32(0.5) * middle if votes[i] >= quorum else np.float32(np.nan)
+        votes[i] += np.float32(newest[i] < _ABSENT) - np.float32(slot[i] < _ABSENT)
+    for rank in range(beats):
+        # The casts hide how the rows lie, or LLVM would find that they overlap and not vectorise.
+        _replace_at_rank(ranked[np.uint8(rank)], ranked[np.uint8(rank + 1)], below, slot, newest)
+    for i in range(points):
+        slot[i] = newest[i]
+
+    lower_middle, upper_middle, half = ranked[(beats - 1) // 2], ranked[beats // 2], np.float32(0.5)
+    for i in range(points):
+        median[i] = half * (lower_middle[i] + upper_middle[i])
+    for i in range(points):
+        if votes[i] < beats:
+            count = int(votes[i])
+            enough = 2 * count >= beats
+            median[i] = half * (ranked[(count - 1) >> 1, i] + ranked[count >> 1, i]) if enough else np.nan
+
+
+@inline
+def _replace_at_rank(here: Points, above: Points, below: Points, old: Points, new: Points) -> None:
+    """One value leaves each sorted column and one enters, without a branch, so all points move at once."""
+    for i in range(len(here)):
+        value, higher, lower, entering = here[i], above[i], below[i], new[i]
+        remaining = value if value < old[i] else higher
+        smaller = remaining if remaining < entering else entering
+        here[i] = smaller if smaller > lower else lower
+        below[i] = remaining
 
 
 @inline
@@ -78,6 +87,11 @@ def capture(ring: Samples, sample: int, offset: float, spacing: float, level: fl
     offset -= (taps - 1) / 2
     whole = math.floor(offset)
     sample, offset, share = sample + whole, offset - whole, 1 / taps
+    stretch = ring[sample & (len(ring) - 1) :]
+    if spacing == 1 and len(points) < len(stretch):  # the usual case, in a form that vectorises
+        for i in range(len(points)):
+            points[i] = stretch[i] + offset * (stretch[i + 1] - stretch[i]) - level
+        return
     for i in range(len(points)):
         position = offset + i * spacing
         whole = int(position)
@@ -90,22 +104,25 @@ def capture(ring: Samples, sample: int, offset: float, spacing: float, level: fl
 @inline
 def value_at(points: Points, position: float) -> float:
     """The template between its points, and its end values beyond them."""
-    position = min(max(position, 0.0), len(points) - 1.0)
-    i = min(int(position), len(points) - 2)
+    last = len(points) - 1.000001
+    position = position if position > 0 else 0.0
+    position = position if position < last else last
+    i = int(position)
     early, late = np.float64(points[np.uint64(i)]), np.float64(points[np.uint64(i + 1)])
     return float(early + (position - i) * (late - early))
 
 
 @inline
 def _trend(points: Points) -> tuple[float, float, float]:
-    """The mean, the slope, and the energy that these two leave."""
+    """The mean, the slope, and the energy that these three leave."""
     count = len(points)
-    total = moment = squares = 0.0
+    total = totals = squares = 0.0
     for i in range(count):
         value = np.float64(points[i])
         total += value
-        moment += value * (i - (count - 1) / 2)
+        totals += total
         squares += value * value
+    moment = total * (count + 1) / 2 - totals
     mean, slope = total / count, moment * 12 / (count * (count * count - 1))
     return mean, slope, squares - mean * total - slope * moment
 
@@ -119,11 +136,12 @@ def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float
     """
     shifts = len(seen) - len(qrs) + 1
     mean, slope, energy = _trend(qrs)
-    scores[:shifts] = 0.0
-    for i in range(len(qrs)):
-        shape, shifted = qrs[i] - mean - slope * (i - (len(qrs) - 1) / 2), seen[i:]
-        for shift in range(shifts):
-            scores[shift] += shape * shifted[shift]
+    for shift in range(shifts):
+        score, line, shifted = 0.0, mean - slope * (len(qrs) - 1) / 2, seen[shift:]
+        for i in range(len(qrs)):
+            score += (qrs[i] - line) * shifted[i]
+            line += slope
+        scores[shift] = score
 
     best = shifts // 2
     for shift in range(shifts):

@@ -25,6 +25,11 @@ _STAGES = (("call", 0), ("detector", DETECTOR), ("mains", MAINS), ("denoiser", D
 
 # A longer block borrows room for its beats, so that one large block does not grow the pipeline for good.
 _USUAL_BLOCK_S = 10
+# A long recording goes in pieces, which stay in the processor's cache and let Ctrl-C through.
+_CACHED_SAMPLES = 2**15
+
+# Each preset's machine code. Calling it directly saves numba's look at every argument's type in every block.
+_KERNELS: dict[str, Callable[..., tuple[int, int]]] = {}
 
 _NO_BEATS = np.empty(0, BEAT)
 _NO_CHANGES = np.empty(0, STATE_CHANGE)
@@ -65,12 +70,12 @@ class Pipeline:
         self._beat_lead = beat_lead
         self.reset()
 
-        process = importlib.import_module(self._preset.module).process
-        samples = np.empty(0)
-        arguments = (samples, samples, ALL_STAGES, *self._state, *self._room)
-        # Calling the compiled code directly saves numba's look at every argument's type in every block.
-        with noting_compile_time(self._preset.name):
-            self._process = process.compile(tuple(numba.typeof(argument) for argument in arguments))
+        if preset not in _KERNELS:
+            process, samples = importlib.import_module(self._preset.module).process, np.empty(0)
+            arguments = (samples, samples, ALL_STAGES, *self._state, *self._room)
+            with noting_compile_time(preset):
+                _KERNELS[preset] = process.compile(tuple(numba.typeof(argument) for argument in arguments))
+        self._process = _KERNELS[preset]
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
@@ -242,4 +247,12 @@ def clean(
     if beats is not None:
         settings["beat_lead"] = None
     pipeline = Pipeline(fs, preset=preset, **settings)
-    return np.concatenate([pipeline.push(samples, beats=beats).clean, pipeline.flush().clean])
+    if beats is not None or samples.size <= _CACHED_SAMPLES:
+        return np.concatenate([pipeline.push(samples, beats=beats).clean, pipeline.flush().clean])
+    cleaned, done, rows = np.empty(samples.shape), 0, _CACHED_SAMPLES * len(samples) // samples.size + 1
+    for first in range(0, len(samples), rows):
+        piece = pipeline.push(samples[first : first + rows]).clean
+        cleaned[done : done + len(piece)] = piece
+        done += len(piece)
+    cleaned[done:] = pipeline.flush().clean
+    return cleaned

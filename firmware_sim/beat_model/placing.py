@@ -17,6 +17,8 @@ QRS = (-0.05, 0.05)
 WIDE_QRS = (-0.08, 0.08)
 ST_SEGMENT = (0.08, 0.18)
 ST_AND_T = (0.05, 0.45)
+PR_TO_ST_S = (sum(ST_SEGMENT) - sum(PR_SEGMENT)) / 2
+COURSE_KEPT = 0.7  # how much of its slope the baseline keeps over that time
 
 # The share of a QRS's energy that a template must explain, and how far their amplitudes may differ.
 OWN_SHARE, OWN_GAIN = 0.7, 2.0
@@ -25,7 +27,7 @@ LARGEST_P_GAIN = 1.5
 
 # Even a fitted QRS varies with breathing. What no template foresaw is nearly all heartbeat.
 QRS_TRUST, UNFORESEEN_WAVE_TRUST, UNFORESEEN_QRS_TRUST = 0.3, 0.08, 0.02
-SHIFTED_ST_TRUST = 0.02
+SHIFTED_ST_TRUST = 0.03
 
 # Rates are for each beat.
 UNEXPLAINED_RATE = 0.2
@@ -34,8 +36,8 @@ LARGEST_WANDER = 0.16  # one jolt must not keep the filter strong for long
 KNOTS_SPAN_S = 5.0
 ST_SCATTER_RATE = 0.1
 
-# An ST segment has shifted if it is off by so many times its scatter in one beat, or in two running.
-SHIFT_IN_ONE, SHIFT_IN_TWO = 4.0, 1.5
+# In units of its scatter, the ST offset that starts a shift, and that keeps a confirmed one going.
+SHIFT_BEGINS, SHIFT_LASTS = 1.5, 0.3
 
 
 @step
@@ -88,7 +90,7 @@ def _place(
         distrust(trust, first, end, UNFORESEEN_QRS_TRUST)
         return
 
-    shape_template(state, model.templates[lead, placed.morphology, MEDIAN], model.shape, model.seen)
+    shape_template(state, model.templates[lead, placed.morphology, MEDIAN], model.shape, model.scratch)
     scale_wave(model.shape[state.before - state.half : state.before + state.half + 1], gain)
     _fit_p_wave(model, lead, placed, signal)
     draw(state, placed, model.shape, expected, trust, start)
@@ -97,8 +99,17 @@ def _place(
     distrust(trust, first, end, QRS_TRUST)
     if placed.morphology != state.dominant:
         return
+
     knot = _mean_residual(signal, expected, _part(state, placed, PR_SEGMENT))
-    st_offset = _mean_residual(signal, expected, _part(state, placed, ST_SEGMENT)) - knot
+    first = max(placed.start, start)
+    before_p = _mean_residual(signal, expected, (first, first + state.fade))
+    # The ST level is read against the baseline's course from before the P wave through the PR segment.
+    course = (
+        (knot - before_p) * PR_TO_ST_S / max((placed.sample - first) / state.fs + PR_SEGMENT[0], PR_TO_ST_S)
+    )
+    st_offset = (
+        _mean_residual(signal, expected, _part(state, placed, ST_SEGMENT)) - knot - COURSE_KEPT * course
+    )
     if np.isfinite(st_offset):
         _measure_wander(model, lead, placed.sample, knot)
         if _st_has_shifted(state, st_offset):
@@ -119,7 +130,7 @@ def _choose_template(model: BeatModel, lead: int, placed: Record, signal: Sample
     """
     state, own = model.states[lead], placed.morphology
     reach, level = state.half + state.reach, signal[placed.sample & (len(signal) - 1)]
-    seen = model.seen[: 2 * reach + 1]
+    seen = model.scratch[: 2 * reach + 1]
     capture(signal, placed.sample - reach * state.spacing, 0.0, float(state.spacing), level, seen)
     for attempt in range(1 if own == state.dominant else 2):
         morphology = own if attempt else state.dominant
@@ -146,7 +157,7 @@ def _fit_p_wave(model: BeatModel, lead: int, placed: Record, signal: Samples) ->
     first = max(state.before - (placed.sample - placed.start) // state.spacing, 0)
     wave = model.shape[first : max(state.before - state.half + 1, first)]
     if len(wave) > state.half:
-        seen, sample = model.seen[: len(wave)], placed.sample - (state.before - first) * state.spacing
+        seen, sample = model.scratch[: len(wave)], placed.sample - (state.before - first) * state.spacing
         capture(signal, sample, placed.shift, float(state.spacing), signal[sample & (len(signal) - 1)], seen)
         scale_wave(wave, min(fit(wave, seen, model.scores)[1], LARGEST_P_GAIN))
 
@@ -178,8 +189,11 @@ def _measure_wander(model: BeatModel, lead: int, sample: int, knot: float) -> No
 
 @step
 def _st_has_shifted(state: Record, offset: float) -> bool:
+    """Noise seldom moves the ST segment far, and the same way, in two beats running."""
     previous, scatter = state.st_offset, state.st_scatter
+    repeated = min(abs(offset), abs(previous)) if offset * previous > 0 else 0.0
+    limit = SHIFT_LASTS if state.st_shifted_beats >= FEWEST_BEATS else SHIFT_BEGINS
+    state.st_shifted_beats = state.st_shifted_beats + 1 if repeated > limit * scatter else 0
     state.st_offset = offset
     state.st_scatter += ST_SCATTER_RATE * (abs(offset - previous) - scatter)
-    repeated = min(abs(offset), abs(previous)) if offset * previous > 0 else 0.0
-    return bool(abs(offset) > SHIFT_IN_ONE * scatter or repeated > SHIFT_IN_TWO * scatter)
+    return bool(state.st_shifted_beats)

@@ -52,6 +52,7 @@ MODEL = np.dtype(
         ("wander", np.float64),  # how far a knot lies off the line through its neighbours, in QRS heights
         ("st_offset", np.float64),  # the last dominant beat's ST level less its template's
         ("st_scatter", np.float64),  # how much that changes from beat to beat
+        ("st_shifted_beats", np.int64),  # for how many beats running it has stood out
     ],
     align=True,
 )
@@ -62,8 +63,8 @@ class BeatModel(NamedTuple):
 
     states: Records
     templates: Points
-    shape: Points
-    seen: Points
+    shape: Points  # the beat that is being drawn or learnt
+    scratch: Points
     scores: Samples
 
 
@@ -78,8 +79,8 @@ def new_beat_model(fs: float, leads: int, depth: int) -> BeatModel:
     states["hold"] = math.exp(-1 / (HOLD_S * fs))
     states["drawn"] = states["last_fitted"] = states["knot_at"] = states["placed"]["sample"] = LONG_AGO
     points = before + after + 1
-    shape, seen = np.zeros(points, np.float32), np.zeros(points, np.float32)
-    return BeatModel(states, new_templates(leads, depth, points), shape, seen, np.zeros(2 * reach + 1))
+    shape, scratch = np.zeros(points, np.float32), np.zeros(points, np.float32)
+    return BeatModel(states, new_templates(leads, depth, points), shape, scratch, np.zeros(2 * reach + 1))
 
 
 def dominant_beat(model: BeatModel, lead: int) -> Samples | None:
@@ -96,7 +97,7 @@ def dominant_beat(model: BeatModel, lead: int) -> Samples | None:
 @step
 def learn_beats(model: BeatModel, lead: int, levelled: Samples, oldest: int, end: int) -> None:
     """Learns each beat that is complete in the baseline-free ring, which holds `oldest` up to `end`."""
-    state, beat = model.states[lead], model.seen
+    state, beat = model.states[lead], model.shape
     before, slack = state.before * state.spacing, (state.reach + 1) * state.spacing
     state.learnt_count = max(state.learnt_count, state.placed_count - RECENT_BEATS)
     while state.learnt_count < state.placed_count:

@@ -19,7 +19,7 @@ from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, 
 LEVELLED, EXPECTED, TRUST, RESIDUAL, STIFFNESS, CALM = range(2, 8)
 
 DELAY_S = 3.5
-HOP_S = 0.1
+HOP_S = 0.18
 BEAT_WAIT_S = 0.85  # a beat that is reported later than this gets no template
 SMOOTHER_AHEAD_S = 0.08
 LEAST_SMOOTHING = 0.15  # of the full stiffness, where the model is not trusted
@@ -27,6 +27,7 @@ LEAST_SMOOTHING = 0.15  # of the full stiffness, where the model is not trusted
 # The baseline's corner rises by 1 Hz for this much wander, and this much sway. Both must agree, because
 # breathing moves the one and a change in the heartbeat the other.
 WANDER_PER_HZ, SWAY_PER_HZ = 0.025, 0.01
+EDGE_SHARE = 0.2  # of the rise; with all of it the baseline would eat into a beat that the detector missed
 NO_BEATS_S = 1.0  # so long after the last beat that a template explained, the corner is back at its lowest
 
 SETTINGS = np.dtype([("model_lag", np.int64), ("corner_hz", np.float64), ("highest_hz", np.float64)])
@@ -116,8 +117,8 @@ def _remove_baseline(stream: Record, own: Samples, memory: Memory, lead: int) ->
     trust, calm = hop_at(stream, own[TRUST], start), hop_at(stream, own[CALM], start)
     weights = memory.scratch[0]
     for i in range(stream.hop):
-        # An edge gets no extra weight, or the baseline would eat into a beat that the detector missed.
-        weights[i] = (trust[i] + doubt * (1 - trust[i])) * (1 + extra * calm[i] if calm[i] > 0 else 1.0)
+        share = calm[i] if calm[i] > EDGE_SHARE else EDGE_SHARE
+        weights[i] = (trust[i] + doubt * (1 - trust[i])) * (1 + extra * share)
     residual, cleaned = hop_at(stream, own[RESIDUAL], start), hop_at(stream, own[OUTPUT], oldest)
     smooth(baseline, memory.baseline_work[lead], residual, None, weights, cleaned)
 
