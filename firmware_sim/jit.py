@@ -9,7 +9,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from firmware_sim.cache import cache_folder
-from firmware_sim.linking import step_options
+from firmware_sim.linking import kernel_options, step_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
     # numba picks the folder as it decorates, so other users of numba in this process keep their own.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        options = {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
+        options = {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True, **kernel_options()}
         return cast(Function, numba.njit(**options, **_FIRMWARE)(function))
     finally:
         numba.config.CACHE_DIR = theirs

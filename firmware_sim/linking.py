@@ -1,18 +1,46 @@
-"""Halves the first run's compile time.
+"""Two changes to how numba compiles, for a shorter first run and faster kernels.
 
 numba optimises every function and turns it into machine code, together with everything that it calls, so a
 step ten calls deep is built ten times. Only kernels are ever run, so steps stay plain LLVM code, and are
 optimised once, in the kernel that they are linked into.
 
+LLVM unrolls a short loop, such as one over a template's points, before it looks for vector instructions.
+The pass that packs the unrolled lines into vectors is off in numba, and on for our kernels.
+
 This reaches into numba. A version that it was not checked with compiles the ordinary way.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 import numba
 
 CHECKED_VERSIONS = ("0.68.",)
+
+
+@contextmanager
+def _packing_short_loops() -> Iterator[None]:
+    theirs, numba.config.SLP_VECTORIZE = numba.config.SLP_VECTORIZE, 1
+    try:
+        yield
+    finally:
+        numba.config.SLP_VECTORIZE = theirs
+
+
+def kernel_options() -> dict[str, Any]:
+    """The options of `numba.njit` for an entry point."""
+    if not numba.__version__.startswith(CHECKED_VERSIONS):
+        return {}
+    from numba.core.compiler import Compiler
+
+    class KernelCompiler(Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            with _packing_short_loops():
+                return super().compile_extra(function)
+
+    return {"pipeline_class": KernelCompiler}
 
 
 def step_options() -> dict[str, Any]:
