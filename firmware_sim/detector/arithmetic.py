@@ -17,6 +17,17 @@ OCTAVE = 256  # a level is log2 of an amplitude, times this
 
 
 @inline
+def at(values: Ints, index: Int) -> Int:
+    """An unsigned index spares numba's check for a negative one."""
+    return values[np.uint64(index)]
+
+
+@inline
+def put(values: Ints, index: Int, value: Int) -> None:
+    values[np.uint64(index)] = value
+
+
+@inline
 def clamp(value: Int, lowest: Int, highest: Int) -> Int:
     return i32(min(max(i32(value), i32(lowest)), i32(highest)))
 
@@ -39,12 +50,17 @@ def scaled(value: Int, factor: Int, bits: Int) -> Int:
 
 
 @inline
+def weighted(value: Int, sixteenths: Int) -> Int:
+    return scaled(value, sixteenths, 4)
+
+
+@inline
 def quotient(dividend: Int, divisor: Int) -> Int:
     """For a dividend that is not negative, and a positive divisor."""
     return i32(u32(dividend) // u32(divisor))
 
 
-@inline
+@step
 def bit_length(value: Int) -> Int:
     """For a value that is not negative."""
     rest, bits = i32(value), i32(0)
@@ -56,7 +72,7 @@ def bit_length(value: Int) -> Int:
 
 @step
 def level_of(amplitude: Int) -> Int:
-    """log2 of an amplitude, in 1/256 octave, right to 0.01 octave. Ratios become differences."""
+    """log2 of an amplitude, in 1/256 octave, right to 0.02 octave. Ratios become differences."""
     value = i32(max(i32(amplitude), i32(1)))
     bits = bit_length(value)
     fraction = i32(i32(i32(value << (31 - bits)) >> 22) - OCTAVE)

@@ -1,191 +1,167 @@
-"""Every crest of the fast band's envelope might be a beat. This measures each, and finds its R peak."""
+"""Every crest of the fast band's envelope might be a beat. Each is measured, and matched to known shapes."""
 
-from firmware_sim.detector import tune as T
-from firmware_sim.detector.arithmetic import (
-    OCTAVE,
-    Int,
-    Ints,
-    clamp,
-    i32,
-    level_of,
-    magnitude,
-    quotient,
-    scaled,
-    since,
-)
+from firmware_sim.detector.arithmetic import OCTAVE, Int, at, clamp, i32, level_of, magnitude, scaled
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
     FAST_DELAY,
+    INTEGRATION_TICKS,
     SHARP_DELAY,
-    SMOOTH_DELAY,
-    at,
+    SLOW_DELAY,
     envelope_level,
-    slow_level,
+    integrated_level,
 )
-from firmware_sim.detector.sampling import TICK_PARTS, sample_at
-from firmware_sim.detector.shapes import ESTABLISHED_BEATS, correlation, narrow, normalise, product
-from firmware_sim.detector.state import QUEUE, VIEW_POINTS, ticks
+from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, size
+from firmware_sim.detector.r_peak import SETTLING_REACH, find_r_peak, peak_sample, smooth, span_level
+from firmware_sim.detector.sampling import IN_LONG_GAP
+from firmware_sim.detector.state import FAST, QUEUE, REACH, SHARP, SLOW, SPAN, VIEW_POINTS, ticks
+from firmware_sim.detector.views import best_shift, correlation, narrow, take_view
 from firmware_sim.jit import Record, inline, step
 
 CREST_DELAY = FAST_DELAY + ENVELOPE_TICKS // 2
-MEASURE_AGE = ticks(195)  # of a crest's centre when the slow band has passed it
-REACH = ticks(50)  # how far the R peak may lie from the crest's centre
+MEASURE_AGE = ticks(195)  # of a crest's centre, when the slow band has passed it
 FLANK = ticks(70)  # from the centre to where even a wide QRS has ended
 
-# Where each band's view begins, from the R peak. The slow one ends early, as that band runs late.
+# Where each view begins, from the R peak. The slow one ends early, because that band runs late.
 SHARP_START = SHARP_DELAY - VIEW_POINTS // 2
-SLOW_START = MEASURE_AGE - REACH - 2 - VIEW_POINTS + 1
+SLOW_START = MEASURE_AGE - REACH - SETTLING_REACH - VIEW_POINTS + 1
+BROAD_START = -ticks(80)
+BROAD_POINTS = 21  # every other tick
+
+FAINT = 640  # below a usual beat
+STANDS_OUT = 384  # contrast
+ESTABLISHED_BEATS = 3  # noise seldom takes the same shape three times
+EVEN_SHARP_WEIGHT = 11  # of 16, when the sharp and the slow band are equally clear
+SHARP_WEIGHT_PER_OCTAVE = 16
 
 
 @inline
-def crest_has_passed(detector: Record, envelope_before: Int) -> bool:
-    """Follows the envelope. True when its last crest has stood unbeaten for long enough to be measured."""
-    rises = (detector.envelope > detector.crest) & (detector.envelope > envelope_before)
-    detector.crest = detector.envelope if rises else detector.crest
-    detector.crest_age = 0 if rises else i32(detector.crest_age + 1)
-    return bool(detector.crest_age == MEASURE_AGE - CREST_DELAY and detector.crest > 0)
+def follow_envelope(detector: Record, stop: Int) -> bool:
+    """Moves on towards a slot. Stops early, with True, where a crest has stood unbeaten for 100 ms."""
+    slope, slot, passed = detector.fast.slope, detector.slot, False
+    height, crest, age = detector.envelope, detector.crest, detector.crest_age
+    while slot < stop and not passed:
+        slot = i32(slot + 1)
+        rise = i32(magnitude(at(slope, slot)) - magnitude(at(slope, slot - ENVELOPE_TICKS)))
+        height = i32(height + rise)
+        rising_height = height if rise > 0 else i32(0)
+        age = i32(0) if rising_height > crest else i32(age + 1)
+        crest = max(crest, rising_height)
+        passed = age == MEASURE_AGE - CREST_DELAY
+    detector.tick = i32(detector.tick + slot - detector.slot)
+    detector.slot, detector.envelope, detector.crest, detector.crest_age = slot, height, crest, age
+    return bool(passed and crest > 0)
+
+
+@inline
+def in_gap(detector: Record, slot: Int) -> bool:
+    return bool(at(detector.gaps, slot) & IN_LONG_GAP)
 
 
 @step
 def measure_candidate(detector: Record) -> None:
-    centre = i32(detector.tick - MEASURE_AGE)
+    """Queues the crest that has just passed."""
+    centre = i32(detector.slot - MEASURE_AGE)
     candidate = detector.queue[detector.queued & (QUEUE - 1)]
-    candidate.fast = level_of(detector.crest)
-    detector.crest = 0
-    candidate.slow = slow_level(detector, centre)
-    candidate.sharp = envelope_level(detector, detector.sharp, centre + SHARP_DELAY - ENVELOPE_TICKS // 2)
-    candidate.before = envelope_level(detector, detector.fast, centre + FAST_DELAY - FLANK - ENVELOPE_TICKS)
-    candidate.after = envelope_level(detector, detector.fast, detector.tick - ENVELOPE_TICKS + 1)
-    if at(detector.gaps, detector.tick - 8) & 1:
-        candidate.after = max(candidate.after, candidate.before)
-    if at(detector.gaps, centre - FLANK - 8) & 1:
-        candidate.before = max(candidate.after, candidate.before)
-    like, aligned = match_common_shapes(detector, candidate, centre)
-    mark = find_r_peak(detector, candidate, centre, like, aligned)
-    candidate.tick = mark
-    candidate.sample = sample_at(detector, mark, peak_offset_parts(detector, mark))
-    candidate.gaps = at(detector.gaps, mark) >> 1
-    if (at(detector.gaps, centre - 6) | at(detector.gaps, mark) | at(detector.gaps, mark + 8)) & 1:
+    measure_levels(detector, candidate, centre)
+    mark = centre
+    candidate.side = candidate.likeness = candidate.over_like = 0
+    if not is_faint(detector.levels, candidate):
+        like, aligned = match_common_shapes(detector, candidate, centre)
+        mark = find_r_peak(detector, candidate, centre, like, aligned)
+        candidate.sample, candidate.gaps = peak_sample(detector, mark), at(detector.gaps, mark)
+        if like < 0 or mark != aligned:
+            view_bands(detector, candidate, mark)
+        view_broad(detector, candidate, mark)
+    candidate.tick = i32(detector.tick - (detector.slot - mark))
+    # Where a gap cuts a wave off there is a corner, and no telling where its peak was. A gap is known
+    # to be long only 20 ms after it began.
+    if in_gap(detector, centre - 6) or in_gap(detector, mark) or in_gap(detector, mark + 8):
         candidate.side = 0
-        return  # the edge of a gap is no peak
-    detector.queued = i32(detector.queued + 1)
-    if like < 0 or mark != aligned:
-        view_bands(detector, candidate, mark)
-    view_broad(detector, candidate, mark)
-
-
-@inline
-def smooth(detector: Record, tick: Int) -> Int:
-    """The trace without hum and muscle noise: the fast band's low-pass, of gain 16."""
-    return at(detector.fast.low, tick + SMOOTH_DELAY)
+    else:
+        detector.queued = i32(detector.queued + 1)
 
 
 @step
-def sharp_weight(detector: Record) -> Int:
-    """Of 16: the band in which beats stand further above the noise has the greater say."""
-    levels = detector.levels
-    lead = i32(levels.qrs_sharp - levels.noise_sharp - (levels.qrs_slow - levels.noise_slow))
-    return clamp(detector.tune[T.MIX_0] + scaled(lead, detector.tune[T.MIX], 8), 0, 16)
+def measure_levels(detector: Record, candidate: Record, centre: Int) -> None:
+    candidate.level[FAST] = level_of(detector.crest)
+    detector.crest = 0
+    candidate.level[SLOW] = integrated_level(
+        detector.slow.slope, centre + SLOW_DELAY - INTEGRATION_TICKS // 2 + 1
+    )
+    candidate.level[SHARP] = envelope_level(detector.sharp.slope, centre + SHARP_DELAY - ENVELOPE_TICKS // 2)
+    candidate.level[SPAN] = span_level(detector, centre)
+    before = envelope_level(detector.fast.slope, centre + FAST_DELAY - FLANK - ENVELOPE_TICKS)
+    after = envelope_level(detector.fast.slope, detector.slot - ENVELOPE_TICKS + 1)
+    # The quiet of a gap says nothing about the noise.
+    candidate.before = max(before, after) if in_gap(detector, centre - FLANK - 8) else before
+    candidate.after = max(before, after) if in_gap(detector, detector.slot - 8) else after
+
+
+@step
+def is_faint(levels: Record, candidate: Record) -> bool:
+    """Far smaller than a beat, and no clearer than its surroundings: not worth a closer look."""
+    small = max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -FAINT
+    return bool(levels.known and small and contrast(candidate) < STANDS_OUT)
 
 
 @step
 def match_common_shapes(detector: Record, candidate: Record, centre: Int) -> tuple[Int, Int]:
-    """Slides the two commonest shapes over the candidate. Returns the best class, or -1, and its R peak."""
-    weight = sharp_weight(detector)
-    sharp = weight >= 8
-    band = detector.sharp if sharp else detector.slow
-    first = i32(centre - REACH + (SHARP_START if sharp else SLOW_START))
-    for point in range(VIEW_POINTS + 2 * REACH):
-        detector.wide[point] = at(band.slope, first + point)
-    narrow(detector.wide, detector.narrow, VIEW_POINTS + 2 * REACH)
-    like, best, aligned = i32(-1), i32(0), centre
-    for number in (detector.dominant, detector.runner_up):
-        shape = detector.classes[number].shape
-        if detector.classes[number].beats >= (1 if number == detector.dominant else ESTABLISHED_BEATS):
-            view = shape.sharp if sharp else shape.slow
-            for shift in range(2 * REACH + 1):
-                fit = product(view, detector.narrow, shift)
-                if fit > best:
-                    like, best, aligned = number, fit, i32(centre - REACH + shift)
-    candidate.likeness = 0
+    """Slides the two commonest shapes over the candidate. Returns the better class, or -1, and its R peak."""
+    # The band in which beats stand further above the noise has the greater say.
+    lead = i32(clearance(detector.levels, SHARP) - clearance(detector.levels, SLOW))
+    sharp_weight = clamp(EVEN_SHARP_WEIGHT + scaled(lead, SHARP_WEIGHT_PER_OCTAVE, 8), 0, 16)
+    like, aligned = i32(-1), centre
+    if detector.classes[detector.dominant].beats:
+        like = detector.dominant
+        aligned, candidate.likeness = match_shape(detector, candidate, centre, like, sharp_weight)
+    other = detector.runner_up
+    if (
+        candidate.likeness < UNMISTAKABLE
+        and other != like
+        and detector.classes[other].beats >= ESTABLISHED_BEATS
+    ):
+        other_aligned, likeness = match_shape(detector, candidate, centre, other, sharp_weight)
+        if likeness > candidate.likeness:
+            like, aligned, candidate.likeness = other, other_aligned, likeness
+        else:
+            view_bands(detector, candidate, aligned)
     if like >= 0:
-        view_bands(detector, candidate, aligned)
-        shape = detector.classes[like].shape
-        candidate.like_slow = detector.classes[like].slow
-        in_sharp = correlation(shape.sharp, candidate.shape.sharp)
-        in_slow = correlation(shape.slow, candidate.shape.slow)
-        candidate.likeness = in_slow + scaled(in_sharp - in_slow, weight, 4)
+        candidate.over_like = clamp(
+            candidate.level[SLOW] - detector.classes[like].level[SLOW], -16 * OCTAVE, 16 * OCTAVE
+        )
     return like, aligned
 
 
 @step
-def farthest(detector: Record, centre: Int, reach: Int, side: Int) -> Int:
-    """The tick within reach at which the trace lies farthest to one side."""
-    best, best_height = centre, i32(side * smooth(detector, centre))
-    for offset in range(-reach, reach + 1):
-        height = i32(side * smooth(detector, centre + offset))
-        if height > best_height:
-            best, best_height = i32(centre + offset), height
-    return best
-
-
-@step
-def find_r_peak(detector: Record, candidate: Record, centre: Int, like: Int, aligned: Int) -> Int:
-    top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
-    candidate.span = level_of(smooth(detector, top) - smooth(detector, bottom))
-    baseline = i32(i32(smooth(detector, centre - 16) + smooth(detector, centre - 20)) >> 1)
-    up, down = level_of(smooth(detector, top) - baseline), level_of(baseline - smooth(detector, bottom))
-    if candidate.likeness >= detector.tune[T.LIKE_MARK]:
-        # A known shape keeps its mark on the same wave, however deep its S wave is this time.
-        candidate.side = detector.classes[like].side
-        if candidate.side * (up - down) > -detector.tune[T.STICK]:
-            return farthest(detector, aligned, 2, candidate.side)
-    # R comes before S, whichever way up the leads are.
-    favour = i32(detector.tune[T.SIDE] if since(bottom, top) > 0 else -detector.tune[T.SIDE])
-    starting = not detector.last.exists
-    if starting and candidate.fast < detector.first_level + OCTAVE:
-        favour = i32(detector.first_side * detector.tune[T.STICK])
-    candidate.side = 1 if up + favour >= down else -1
-    if starting and candidate.fast > detector.first_level:
-        detector.first_level, detector.first_side = candidate.fast, candidate.side
-    return top if candidate.side > 0 else bottom
-
-
-@step
-def peak_offset_parts(detector: Record, mark: Int) -> Int:
-    """Where the peak lies within its tick, by a parabola through three."""
-    left = magnitude(smooth(detector, mark) - smooth(detector, mark - 1))
-    right = magnitude(smooth(detector, mark) - smooth(detector, mark + 1))
-    lean = quotient(magnitude(left - right) << 6, left + right + 1)
-    parts = i32(lean * (TICK_PARTS >> 7))
-    return parts if left > right else i32(-parts)
-
-
-@step
-def view_band(detector: Record, band: Record, first: Int, view: Ints) -> None:
-    for point in range(VIEW_POINTS):
-        detector.wide[point] = at(band.slope, first + point)
-    narrow(detector.wide, view, VIEW_POINTS)
-    normalise(view)
+def match_shape(
+    detector: Record, candidate: Record, centre: Int, number: Int, sharp_weight: Int
+) -> tuple[Int, Int]:
+    """Where one class's R peak lies when its shape fits best, and the likeness there."""
+    shape, sharp = detector.classes[number].shape, sharp_weight >= 8
+    band = detector.sharp if sharp else detector.slow
+    first = i32(centre - REACH + (SHARP_START if sharp else SLOW_START))
+    narrow(band.slope, first, VIEW_POINTS + 2 * REACH, detector.narrow_scratch)
+    shift = best_shift(shape.sharp if sharp else shape.slow, detector.narrow_scratch, 2 * REACH + 1)
+    aligned = i32(centre - REACH + shift)
+    view_bands(detector, candidate, aligned)
+    in_sharp = correlation(shape.sharp, candidate.shape.sharp)
+    in_slow = correlation(shape.slow, candidate.shape.slow)
+    return aligned, i32(in_slow + scaled(in_sharp - in_slow, sharp_weight, 4))
 
 
 @step
 def view_bands(detector: Record, candidate: Record, mark: Int) -> None:
-    view_band(detector, detector.sharp, mark + SHARP_START, candidate.shape.sharp)
-    view_band(detector, detector.slow, mark + SLOW_START, candidate.shape.slow)
+    take_view(detector.sharp.slope, i32(mark + SHARP_START), detector.narrow_scratch, candidate.shape.sharp)
+    take_view(detector.slow.slope, i32(mark + SLOW_START), detector.narrow_scratch, candidate.shape.slow)
 
 
 @step
 def view_broad(detector: Record, candidate: Record, mark: Int) -> None:
-    """Every other tick around the mark, each a mean over 20 ms against hum, less the mean of them all."""
-    trace, total = detector.trace, i32(0)
-    for point in range(VIEW_POINTS):
-        tick = i32(mark - VIEW_POINTS + 2 * point)
-        detector.wide[point] = (
-            at(trace, tick - 1) + at(trace, tick) + at(trace, tick + 1) + at(trace, tick + 2)
-        )
-        total = i32(total + detector.wide[point])
-    for point in range(VIEW_POINTS):
-        detector.wide[point] = i32(VIEW_POINTS * detector.wide[point] - total)
-    narrow(detector.wide, candidate.shape.broad, VIEW_POINTS)
-    normalise(candidate.shape.broad)
+    """The smoothed trace around the mark, less its mean. The view's last points stay zero."""
+    values, total = detector.wide_scratch, i32(0)
+    for point in range(BROAD_POINTS):
+        values[point] = smooth(detector, mark + BROAD_START + 2 * point)
+        total = i32(total + values[point])
+    for point in range(BROAD_POINTS):
+        values[point] = i32(BROAD_POINTS * values[point] - total)
+    take_view(values, i32(0), detector.narrow_scratch, candidate.shape.broad)

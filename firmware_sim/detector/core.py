@@ -1,99 +1,137 @@
-"""The detector's entry points."""
+"""The detector's entry points. Samples are filtered a run at a time, and then looked at tick by tick."""
 
-from firmware_sim.detector.arithmetic import Int, Ints, i32, u32
-from firmware_sim.detector.bands import filter_tick
-from firmware_sim.detector.candidates import MEASURE_AGE, crest_has_passed, measure_candidate
+from firmware_sim.detector.arithmetic import Int, Ints, at, i32, put, u32
+from firmware_sim.detector.bands import filter_bands, slide_lines
+from firmware_sim.detector.candidates import MEASURE_AGE, follow_envelope, measure_candidate
 from firmware_sim.detector.condition import LEAD_OFF, close_window, enter, watch_rails
-from firmware_sim.detector.decision import decide, decision_is_due
-from firmware_sim.detector.sampling import add_to_tick, close_tick, miss_sample, take_sample
-from firmware_sim.detector.state import BAND_TICKS, BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS, ticks
+from firmware_sim.detector.decision import decide, ticks_until_decision
+from firmware_sim.detector.sampling import (
+    IN_LONG_GAP,
+    admit,
+    in_range,
+    ordinary_run,
+    resample,
+    resample_held,
+    samples_within,
+)
+from firmware_sim.detector.state import BLOCK, BRIDGED_PARTS, HISTORY, LEAD_OFF_COUNT, SLOTS, TICK_BITS, ticks
 from firmware_sim.jit import Record, inline, step
 
 ENDING_TICKS = ticks(500)  # for the last QRS to pass the filters, and the queue to empty
 
 
-@inline
-def run_tick(detector: Record, value: Int) -> None:
-    tick = i32(detector.tick + 1)
-    detector.tick = tick
-    detector.gaps[tick & (BAND_TICKS - 1)] = 2 * detector.sampler.gaps + (
-        detector.sampler.missing_parts > BRIDGED_PARTS
-    )
-    envelope_before = detector.envelope
-    filter_tick(detector, tick, value)
-    if crest_has_passed(detector, envelope_before):
-        measure_candidate(detector)
-    if decision_is_due(detector):
-        decide(detector)
-
-
-@inline
-def detect_sample(detector: Record, count: Int) -> None:
-    """Takes one sample. Sets `news` if that put a beat in the outbox or changed the state."""
+@step
+def take_samples(detector: Record, counts: Ints, first: Int) -> Int:
+    """Turns as many samples into ticks as fit the block and the window. Returns the index of the next."""
     sampler, condition = detector.sampler, detector.condition
-    if count > LEAD_OFF_COUNT:
-        take_sample(sampler, count)
-        watch_rails(condition, count)
+    first_slot = make_room(detector)
+    if in_range(sampler, at(counts, first)) and not sampler.missing_parts:
+        room = min(samples_within(sampler, i32(SLOTS - first_slot)), condition.samples_left)
+        stop, lowest, highest = ordinary_run(sampler, counts, first, min(first + room, len(counts)))
+        resample(detector, counts, first, stop)
     else:
-        miss_sample(sampler)
-        if count == LEAD_OFF_COUNT:
-            condition.usable_windows = 0
-            enter(detector, LEAD_OFF)
-    parts = sampler.sample_parts
-    while parts >= sampler.parts_left:
-        parts = i32(parts - sampler.parts_left)
-        sampler.parts_unspent = parts
-        value = close_tick(sampler)
-        run_tick(detector, value)
-        condition.value_sum = i32(condition.value_sum + (value >> 6))
-        condition.ticks_left -= 1
-        if not condition.ticks_left:
-            close_window(detector)
-    add_to_tick(sampler, parts)
-    detector.samples = u32(detector.samples + 1)
+        stop, lowest, highest = first + 1, at(counts, first), at(counts, first)
+        admit(sampler, lowest)
+        resample_held(detector)
+    if lowest > LEAD_OFF_COUNT:
+        watch_rails(condition, counts, first, stop, lowest, highest)
+    elif lowest == LEAD_OFF_COUNT:
+        enter(condition, i32(LEAD_OFF))
+    detector.samples = u32(detector.samples + stop - first)
+    condition.samples_left = i32(condition.samples_left - (stop - first))
+    filter_new_ticks(detector, first_slot)
+    return stop
+
+
+@inline
+def make_room(detector: Record) -> Int:
+    if detector.filled >= HISTORY + BLOCK:
+        slide_lines(detector)
+    return detector.filled
 
 
 @step
-def finish_tick(detector: Record) -> bool:
-    """After the last sample, call this and empty the outbox until it returns False."""
+def filter_new_ticks(detector: Record, first: Int) -> None:
+    stop, gaps, total = detector.filled, detector.sampler.gaps, detector.condition.trace_sum
+    for slot in range(first, stop):
+        put(detector.gaps, slot, gaps)
+        total = i32(total + at(detector.trace, slot))
+    detector.condition.trace_sum = total
+    filter_bands(detector, first, stop)
+
+
+@step
+def look_at_ticks(detector: Record) -> None:
+    """Works through the ticks that wait, but stops at one that decides a beat."""
+    while detector.slot + 1 < detector.filled and not detector.has_beat:
+        wait = min(max(ticks_until_decision(detector), i32(1)), i32(detector.filled - 1 - detector.slot))
+        if follow_envelope(detector, i32(detector.slot + wait)):
+            measure_candidate(detector)
+        if not ticks_until_decision(detector):
+            decide(detector)
+
+
+@inline
+def has_work(detector: Record) -> bool:
+    return bool(detector.slot + 1 < detector.filled or not detector.condition.samples_left)
+
+
+@inline
+def advance(detector: Record, counts: Ints, index: Int) -> Int:
+    """Does one piece of work, which decides at most one beat or changes the state at most once.
+
+    Call it while samples are left or `has_work`, with the index that it last returned.
+    """
+    if detector.slot + 1 < detector.filled:
+        look_at_ticks(detector)
+    elif not detector.condition.samples_left:
+        close_window(detector)
+    else:
+        return take_samples(detector, counts, index)
+    return index
+
+
+@step
+def advance_past_end(detector: Record) -> bool:
+    """After the last sample: makes up one more tick, as in a gap. False when all is decided."""
     if detector.ending_ticks >= ENDING_TICKS:
         return False
     detector.ending_ticks += 1
-    detector.sampler.missing_parts = detector.ending_ticks << TICK_BITS
+    if detector.ending_ticks << TICK_BITS > BRIDGED_PARTS:
+        detector.sampler.gaps |= IN_LONG_GAP
     if detector.ending_ticks == MEASURE_AGE + 1 and not detector.levels.known:
-        detector.deadline = detector.relearn_tick = detector.tick
-    run_tick(detector, detector.sampler.value)
+        detector.deadline = detector.relearn_tick = detector.tick  # nothing more will come to learn from
+    slot = make_room(detector)
+    put(detector.trace, slot, detector.sampler.value)
+    detector.filled = i32(slot + 1)
+    filter_new_ticks(detector, slot)
+    look_at_ticks(detector)
     return True
 
 
 @inline
-def empty_outbox(detector: Record, beats: Record, found: Int) -> Int:
-    for slot in range(detector.outgoing):
-        beats[found + slot] = detector.outbox[slot]
-    found = i32(found + detector.outgoing)
-    detector.outgoing = 0
-    detector.news = 0
-    return found
+def collect(detector: Record, beats: Record, found: Int) -> Int:
+    if not detector.has_beat:
+        return found
+    beats[found] = detector.beat
+    detector.has_beat = 0
+    return i32(found + 1)
 
 
 @step
 def detect(detector: Record, counts: Ints, beats: Record) -> Int:
-    """Takes ADC counts, writes the beats that they decide, and returns how many.
-
-    `beats` needs room for five a second of signal, and 16 more.
-    """
-    found = i32(0)
-    for index in range(len(counts)):
-        detect_sample(detector, counts[index])
-        if detector.news:
-            found = empty_outbox(detector, beats, found)
+    """Takes ADC counts, writes the beats that they decide, and returns how many. See `most_beats`."""
+    found, index = i32(0), 0
+    while index < len(counts) or has_work(detector):
+        index = advance(detector, counts, index)
+        found = collect(detector, beats, found)
     return found
 
 
 @step
 def finish_detect(detector: Record, beats: Record) -> Int:
-    """Ends the stream: writes the beats that were still undecided, at most 16, and returns how many."""
+    """Ends the stream: writes the beats that were still undecided, and returns how many."""
     found = i32(0)
-    while finish_tick(detector):
-        found = empty_outbox(detector, beats, found)
+    while advance_past_end(detector):
+        found = collect(detector, beats, found)
     return found

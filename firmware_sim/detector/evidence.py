@@ -1,128 +1,159 @@
-"""How much a candidate looks like a heartbeat. Each piece of evidence is in 1/256 octave, and they add."""
+"""How much a candidate looks like a heartbeat.
 
-from firmware_sim.detector import tune as T
-from firmware_sim.detector.arithmetic import OCTAVE, Int, clamp, i32, magnitude, scaled, since
-from firmware_sim.detector.rhythm import expected_interval, share_of
+There are two ways to be one. Any beat, of whatever shape, stands out from a quiet signal. In noise, a beat
+is known by its likeness to those before it. The better case counts, less what speaks against the timing.
+
+Evidence is in 1/256 octave, and weights are in sixteenths.
+"""
+
+from firmware_sim.detector.arithmetic import OCTAVE, Int, clamp, i32, magnitude, scaled, since, weighted
+from firmware_sim.detector.levels import UNMISTAKABLE, above_noise, clearance, contrast, sharpness, size
+from firmware_sim.detector.rhythm import WHOLE_INTERVAL, share_of_expected
+from firmware_sim.detector.state import FAST, SHARP, SLOW, SPAN, ticks
 from firmware_sim.jit import Record, step
 
 IMPOSSIBLE = -16 * OCTAVE
+SMALLEST = 900  # below a usual beat: about a twelfth
+CLEAN = 800  # the fast band's clearance, with no noise to speak of
 
+# A wide beat is small in the fast band. The other measures speak for it.
+SLOW_SIZE_CREDIT = 64
+SLOW_NOISE_CREDIT = -128
+SPAN_NOISE_CREDIT = -64
 
-@step
-def contrast(candidate: Record) -> Int:
-    return i32(candidate.fast - (i32(candidate.before + candidate.after) >> 1))
+SIZE_WEIGHT = 14
+NOISE_WEIGHT = 8
+ENOUGH_ABOVE_NOISE = 640
+CONTRAST_WEIGHT = 8
+ENOUGH_CONTRAST = 896
+HINT_OF_LIKENESS_WEIGHT = 1
+
+MATCH_BASE = 150
+MATCH_LIKENESS_WEIGHT = 20
+MATCH_MISFIT_WEIGHT = 1
+MATCH_SIZE_WEIGHT = 12
+MATCH_CONTRAST_WEIGHT = 6
+MATCH_DOUBT_WEIGHT = 4
+
+REFRACTORY = ticks(200)
+RELATIVE_REFRACTORY = ticks(300)
+RELATIVE_REFRACTORY_COST = 10  # a tick
+ON_TIME = 235  # of WHOLE_INTERVAL: sinus rhythm varies this much
+EARLY_WEIGHT = 16
+EARLY_WEIGHT_PER_DOUBT = 24
+
+T_WAVE = ticks(360)
+T_WAVE_END = ticks(450)
+T_WAVE_DROP = 200
+T_WAVE_WEIGHT = 8
+CERTAIN_T_WAVE_DROP = 500
+WIDE_SHARPNESS = 300
+WIDE_T_WAVE_COST = 200
+
+GOOD_QUALITY = 50
+TRUSTED_QUALITY = 40
+GOOD_CLEARANCE = 944
+SLOW_CLEAN = 512
+FLANK_TO_PEAK = 200  # noise peaks this far above its usual level
+SLOW_CONTRAST_CREDIT = 128
+QUALITY_LIKENESS_WEIGHT = 16
+LARGEST_STRANGER = 384  # above a usual beat; an unknown shape that is larger still is likely an artefact
+FAMILIAR = 920  # likeness
 
 
 @step
 def weigh(detector: Record, candidate: Record) -> Int:
-    t = detector.tune
-    levels, last = detector.levels, detector.last
-    interval = since(candidate.tick, last.tick)
-    if last.exists and interval < t[T.REFR]:
+    levels = detector.levels
+    if not candidate.side or max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -SMALLEST:
         return i32(IMPOSSIBLE)
-    size = i32(candidate.fast - levels.qrs_fast)
-    slow_size = i32(candidate.slow - levels.qrs_slow)
-    span_size = i32(candidate.span - levels.qrs_span)
-    if max(size, slow_size) < -t[T.FLOOR]:
-        return i32(IMPOSSIBLE)
-    doubt = clamp(t[T.CLEAR] - (levels.qrs_fast - levels.noise_fast), 0, 2 * OCTAVE)
-    slow_doubt = clamp(t[T.SLOW_CLEAN] - (levels.qrs_slow - levels.noise_slow), 0, 4 * OCTAVE)
-    best_size = max(size, slow_size + t[T.SLOW_BIAS] - slow_doubt)
-    span_doubt = clamp(t[T.SPAN_CLEAN] - (levels.qrs_span - levels.noise_span), 0, 4 * OCTAVE)
-    if interval < t[T.T_TICKS]:
-        span_doubt = 4 * OCTAVE
-    best_size = max(best_size, span_size + t[T.SPAN_BIAS] - 2 * span_doubt)
-    above = max(
-        candidate.span - levels.noise_span + t[T.SPAN_ABOVE] - span_doubt,
-        candidate.fast - levels.noise_fast,
-        candidate.slow - levels.noise_slow + t[T.SLOW_ABOVE],
-    )
-    stand = scaled(min(best_size, t[T.SIZE_CAP]), t[T.W_SIZE], 4) + scaled(
-        min(above, t[T.NOISE_CAP]), t[T.W_NOISE], 4
-    )
-    stand += scaled(min(contrast(candidate), t[T.CONTRAST_CAP]), t[T.W_CONTRAST], 4)
-    stand += scaled(max(candidate.likeness - 512, 0), t[T.S_LIKE], 4)
-    mismatch = min(magnitude(size), magnitude(candidate.sharp - levels.qrs_sharp))
-    match = t[T.M_0] + scaled(candidate.likeness - 768, t[T.W_LIKE], 4) - scaled(mismatch, t[T.M_SIZE], 4)
-    if t[T.OWN]:
-        slow_size = candidate.slow - candidate.like_slow
-    match += scaled(min(slow_size, 0), t[T.M_SLOW], 4) + scaled(
-        min(contrast(candidate), t[T.CONTRAST_CAP]), t[T.M_CONTRAST], 4
-    )
-    match += scaled(doubt, t[T.M_DOUBT], 4)
-    score = max(stand, match)
-    if last.exists:
-        expected = expected_interval(detector.rhythm)
-        early = t[T.EARLY_0] - share_of(interval, expected)
-        if not last.trusted:
-            early = min(
-                early,
-                scaled(
-                    magnitude(share_of(since(candidate.tick, last.tick_before), expected) - 256), t[T.SKIP], 4
-                ),
-            )
-        score -= scaled(max(early, 0), t[T.W_EARLY] + scaled(doubt, t[T.D_EARLY], 8), 4)
-        score -= max(t[T.SOFT] - interval, 0) * t[T.W_SOFT]
-        if interval < t[T.T_LONG] and candidate.fast < last.fast - t[T.T_HARD] and candidate.span < last.span:
-            return i32(IMPOSSIBLE)
-        if (
-            interval < t[T.T_TICKS]
-            and candidate.fast - candidate.slow < last.sharpness - 48
-            and last.sharpness < t[T.BLUNT]
-            and candidate.fast < last.fast
-        ):
-            score -= t[T.T_WIDE]
-        if interval < t[T.T_TICKS] and candidate.fast < last.fast - t[T.T_DROP]:
-            score -= scaled(last.fast - t[T.T_DROP] - candidate.fast, t[T.W_T], 4)
+    doubt = clamp(CLEAN - clearance(levels, FAST), 0, 2 * OCTAVE)
+    interval = since(candidate.tick, detector.last.tick) if detector.last.exists else i32(2**16)
+    score = max(as_any_beat(levels, candidate, interval), as_known_beat(levels, candidate, doubt))
+    score -= too_early(detector, candidate, interval, doubt) + like_t_wave(detector.last, candidate, interval)
     return clamp(score, IMPOSSIBLE, -IMPOSSIBLE)
 
 
 @step
-def quality_of(detector: Record, candidate: Record) -> Int:
-    t = detector.tune
-    levels = detector.levels
-    slow_doubt = clamp(t[T.SLOW_CLEAN] + 256 - (levels.qrs_slow - levels.noise_slow), 0, 4 * OCTAVE)
-    height = max(candidate.fast, min(candidate.slow - levels.qrs_slow - slow_doubt, 128) + levels.qrs_fast)
-    clear = height - max(levels.noise_fast, min(candidate.before, candidate.after) + t[T.Q_FLANK])
-    clear = max(clear, min(candidate.slow - levels.noise_slow, contrast(candidate) + t[T.Q_SLOW]))
-    if candidate.likeness < 920:
-        clear -= scaled(max(candidate.span - levels.qrs_span - t[T.OVER], 0), t[T.W_OVER], 3)
-    clear += scaled(max(candidate.likeness - 700, 0), t[T.QL], 4)
-    return clamp(50 + scaled(clear - t[T.GOOD], 32, 8), 0, 100)
+def as_any_beat(levels: Record, candidate: Record, interval: Int) -> Int:
+    span_doubt = i32(4 * OCTAVE if interval < T_WAVE else 0)  # a T wave can be as tall as any beat
+    largest = max(
+        size(levels, candidate, FAST),
+        i32(size(levels, candidate, SLOW) + SLOW_SIZE_CREDIT),
+        i32(size(levels, candidate, SPAN) - span_doubt),
+    )
+    clearest = max(
+        above_noise(levels, candidate, FAST),
+        i32(above_noise(levels, candidate, SLOW) + SLOW_NOISE_CREDIT),
+        i32(above_noise(levels, candidate, SPAN) + SPAN_NOISE_CREDIT - span_doubt),
+    )
+    return i32(
+        weighted(min(largest, 0), SIZE_WEIGHT)
+        + weighted(min(clearest, ENOUGH_ABOVE_NOISE), NOISE_WEIGHT)
+        + weighted(min(contrast(candidate), ENOUGH_CONTRAST), CONTRAST_WEIGHT)
+        + weighted(max(candidate.likeness - 512, 0), HINT_OF_LIKENESS_WEIGHT)
+    )
 
 
 @step
-def follow_noise(detector: Record, noise: Int, qrs: Int, level: Int) -> Int:
-    t = detector.tune
-    change = max(level, qrs - t[T.N_CLAMP]) - noise
-    return i32(noise + scaled(change, t[T.N_UP] if change > 0 else t[T.N_DOWN], 5))
+def as_known_beat(levels: Record, candidate: Record, doubt: Int) -> Int:
+    misfit = min(magnitude(size(levels, candidate, FAST)), magnitude(size(levels, candidate, SHARP)))
+    return i32(
+        MATCH_BASE
+        + weighted(candidate.likeness - 768, MATCH_LIKENESS_WEIGHT)
+        - weighted(misfit, MATCH_MISFIT_WEIGHT)
+        + weighted(min(candidate.over_like, 0), MATCH_SIZE_WEIGHT)
+        + weighted(min(contrast(candidate), ENOUGH_CONTRAST), MATCH_CONTRAST_WEIGHT)
+        + weighted(doubt, MATCH_DOUBT_WEIGHT)  # noise lowers every likeness
+    )
 
 
 @step
-def learn_noise(detector: Record, candidate: Record) -> None:
-    levels = detector.levels
-    levels.noise_fast = follow_noise(detector, levels.noise_fast, levels.qrs_fast, candidate.fast)
-    levels.noise_slow = follow_noise(detector, levels.noise_slow, levels.qrs_slow, candidate.slow)
-    levels.noise_span = follow_noise(detector, levels.noise_span, levels.qrs_span, candidate.span)
-    levels.noise_sharp = follow_noise(detector, levels.noise_sharp, levels.qrs_sharp, candidate.sharp)
+def too_early(detector: Record, candidate: Record, interval: Int, doubt: Int) -> Int:
+    """A premature beat needs more evidence, and the more so in noise. Lateness is never held against one."""
+    if interval < REFRACTORY:
+        return i32(-2 * IMPOSSIBLE)
+    rhythm, last = detector.rhythm, detector.last
+    early = (
+        clamp(ON_TIME - share_of_expected(rhythm, interval), 0, WHOLE_INTERVAL) if rhythm.known else i32(0)
+    )
+    if (
+        early and last.quality < TRUSTED_QUALITY
+    ):  # the last may have been noise, and this the beat that was due
+        off_beat = magnitude(
+            share_of_expected(rhythm, since(candidate.tick, last.tick_before)) - WHOLE_INTERVAL
+        )
+        early = min(early, i32(2 * off_beat))
+    # The ventricles recover sooner at a high rate.
+    barely_recovered = max(min(RELATIVE_REFRACTORY, rhythm.expected) - interval, 0) * RELATIVE_REFRACTORY_COST
+    return i32(weighted(early, EARLY_WEIGHT + scaled(doubt, EARLY_WEIGHT_PER_DOUBT, 8)) + barely_recovered)
 
 
 @step
-def learn_beat(detector: Record, beat: Record, trusted: bool) -> None:
-    t = detector.tune
-    levels = detector.levels
-    slew = t[T.Q_SLEW]
-    rate = t[T.Q_RATE] if trusted else t[T.Q_UPDOUBT]
-    if beat.fast < levels.qrs_fast:
-        rate = t[T.Q_DOWN] if trusted else t[T.Q_DOUBT]
-    young = detector.classes[detector.dominant].beats < 3 and beat.fast - levels.qrs_fast > OCTAVE
-    if trusted and (
-        young
-        or (beat.likeness > 950 and min(beat.fast - levels.qrs_fast, beat.slow - beat.like_slow) > OCTAVE)
-    ):
-        rate, slew = 40, 16 * OCTAVE
-    levels.qrs_fast += scaled(clamp(beat.fast - levels.qrs_fast, -slew, slew), rate, 6)
-    levels.qrs_slow += scaled(clamp(beat.slow - levels.qrs_slow, -slew, slew), rate, 6)
-    levels.qrs_sharp += scaled(clamp(beat.sharp - levels.qrs_sharp, -slew, slew), rate, 6)
-    levels.qrs_span += scaled(clamp(beat.span - levels.qrs_span, -slew, slew), rate, 6)
-    levels.noise_fast = min(levels.noise_fast, max(beat.before, beat.after) + 2 * OCTAVE)
+def like_t_wave(last: Record, candidate: Record, interval: Int) -> Int:
+    """A T wave follows its QRS closely, and is less steep."""
+    drop = i32(last.level[FAST] - candidate.level[FAST])
+    if interval < T_WAVE_END and drop > CERTAIN_T_WAVE_DROP and candidate.level[SPAN] < last.level[SPAN]:
+        return i32(-2 * IMPOSSIBLE)
+    if interval >= T_WAVE or drop <= 0:
+        return i32(0)
+    # A wide beat's T wave is nearly as steep as the beat, but blunter still.
+    blunter = sharpness(candidate.level) + 48 < sharpness(last.level) < WIDE_SHARPNESS
+    return i32(weighted(max(drop - T_WAVE_DROP, 0), T_WAVE_WEIGHT) + (WIDE_T_WAVE_COST if blunter else 0))
+
+
+@step
+def quality_of(levels: Record, beat: Record) -> Int:
+    """0 to 100: how clear of the noise the beat is. An octave is 32 points."""
+    slow_doubt = clamp(SLOW_CLEAN - clearance(levels, SLOW), 0, 4 * OCTAVE)
+    as_if_narrow = i32(levels.qrs[FAST] + min(size(levels, beat, SLOW) - slow_doubt, OCTAVE // 2))
+    noise = max(i32(levels.noise[FAST]), i32(min(beat.before, beat.after) + FLANK_TO_PEAK))
+    in_fast_band = i32(max(i32(beat.level[FAST]), as_if_narrow) - noise)
+    in_slow_band = min(above_noise(levels, beat, SLOW), i32(contrast(beat) + SLOW_CONTRAST_CREDIT))
+    clear = i32(
+        max(in_fast_band, in_slow_band) + weighted(max(beat.likeness - 700, 0), QUALITY_LIKENESS_WEIGHT)
+    )
+    # At a very high rate there is no quiet between beats, but noise would not let them be so alike.
+    clear = i32(clear + 4 * max(beat.likeness - UNMISTAKABLE, 0))
+    if beat.likeness < FAMILIAR:
+        clear = i32(clear - 2 * max(size(levels, beat, SPAN) - LARGEST_STRANGER, 0))
+    return clamp(GOOD_QUALITY + (i32(clear - GOOD_CLEARANCE) >> 3), 0, 100)

@@ -6,33 +6,27 @@ from firmware_sim.jit import Record, step
 
 WHOLE_INTERVAL = 256
 LONGEST_INTERVAL = ticks(2000)
-RESTING_INTERVAL = ticks(1000)  # assumed until one has been measured
 
 
 @step
 def note_interval(rhythm: Record, interval: Int) -> None:
-    for age in range(RECENT_INTERVALS - 1, 0, -1):
-        rhythm.intervals[age] = rhythm.intervals[age - 1]
-    rhythm.intervals[0] = clamp(interval, 0, LONGEST_INTERVAL)
+    """Expects the median of the recent intervals: the one that lies nearest to all the others."""
+    rhythm.newest = (rhythm.newest + 1) & (RECENT_INTERVALS - 1)
+    rhythm.intervals[rhythm.newest & (RECENT_INTERVALS - 1)] = clamp(interval, 1, LONGEST_INTERVAL)
+    if not rhythm.known:
+        for slot in range(RECENT_INTERVALS):
+            rhythm.intervals[slot] = clamp(interval, 1, LONGEST_INTERVAL)
     rhythm.known = clamp(rhythm.known + 1, 0, RECENT_INTERVALS)
-    # The median: the interval that lies nearest to all the others.
     least = i32(2**30)
-    for age in range(rhythm.known):
+    for slot in range(RECENT_INTERVALS):
         distance = i32(0)
-        for other in range(rhythm.known):
-            distance = i32(distance + magnitude(rhythm.intervals[age] - rhythm.intervals[other]))
-        if distance < least:
-            least = distance
-            rhythm.expected = rhythm.intervals[age]
-    rhythm.scatter = quotient(least * WHOLE_INTERVAL, rhythm.known * rhythm.expected + 1)
+        for other in range(RECENT_INTERVALS):
+            distance = i32(distance + magnitude(rhythm.intervals[slot] - rhythm.intervals[other]))
+        least = min(least, i32(distance * 512 + rhythm.intervals[slot]))  # of two medians, the shorter
+    rhythm.expected = least & 511
 
 
 @step
-def expected_interval(rhythm: Record) -> Int:
-    return i32(rhythm.expected if rhythm.expected else RESTING_INTERVAL)
-
-
-@step
-def share_of(interval: Int, whole: Int) -> Int:
-    """An interval in 1/256 of another."""
-    return quotient(clamp(interval, 0, 4 * LONGEST_INTERVAL) * WHOLE_INTERVAL, whole)
+def share_of_expected(rhythm: Record, interval: Int) -> Int:
+    """An interval, in 1/256 of the expected one."""
+    return quotient(clamp(interval, 0, 4 * LONGEST_INTERVAL) * WHOLE_INTERVAL, rhythm.expected)

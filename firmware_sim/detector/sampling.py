@@ -1,61 +1,108 @@
 """From the ADC's counts at any rate to 200 ticks a second.
 
-A tick is the mean of the input over its 5 ms, each sample holding for as long as it lasts. At 200 Hz it is the
-sample itself.
+A tick is the mean of the input over its 5 ms, each sample holding for as long as it lasts. At 200 Hz it
+is the sample itself.
 
 Bit budget: |value| <= 2**18 and a tick has 2**12 parts, so |area| <= 2**30.
 """
 
-from firmware_sim.detector.arithmetic import Int, clamp, i32, quotient, since, u32
-from firmware_sim.detector.state import BRIDGED_PARTS, TICK_BITS
+from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, put, quotient, u32
+from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS
 from firmware_sim.jit import Record, inline, step
 
 FULL_SCALE = 2**18
 TICK_PARTS = 1 << TICK_BITS
 
-
-@inline
-def take_sample(sampler: Record, count: Int) -> None:
-    if sampler.missing_parts:
-        if sampler.missing_parts > BRIDGED_PARTS:
-            sampler.offset = i32(count - sampler.value)  # a step here would look like a beat
-        sampler.missing_parts = 0
-    value = i32(count - sampler.offset)
-    if u32(value + FULL_SCALE) > u32(2 * FULL_SCALE):
-        # The range follows a drifting electrode, so only the excess is lost.
-        value = clamp(value, -FULL_SCALE, FULL_SCALE)
-        sampler.offset = i32(count - value)
-    sampler.value = value
-
-
-@inline
-def miss_sample(sampler: Record) -> None:
-    """The last value is held."""
-    if not sampler.missing_parts:
-        sampler.gaps = i32(sampler.gaps + 1)
-    sampler.missing_parts = clamp(sampler.missing_parts + sampler.sample_parts, 0, BRIDGED_PARTS + 1)
-
-
-@inline
-def close_tick(sampler: Record) -> Int:
-    """Fills the rest of the tick with the present value, and returns its mean."""
-    area = i32(sampler.area + sampler.value * sampler.parts_left + TICK_PARTS // 2)
-    sampler.area = 0
-    sampler.parts_left = TICK_PARTS
-    return i32(area >> TICK_BITS)
-
-
-@inline
-def add_to_tick(sampler: Record, parts: Int) -> None:
-    sampler.area = i32(sampler.area + sampler.value * parts)
-    sampler.parts_left = i32(sampler.parts_left - parts)
+# What each tick notes about gaps. Two beats have no gap between them if their counts agree.
+IN_LONG_GAP = 0x0001
+LONG_GAP, LONG_GAPS = 0x0002, 0x003E  # one, and the count
+GAP, GAPS = 0x0040, 0xFFC0  # of any length
 
 
 @step
-def sample_at(detector: Record, tick: Int, later_parts: Int) -> Int:
-    """The input index at the middle of a recent tick, plus `later_parts`."""
+def admit(sampler: Record, count: Int) -> None:
+    """Takes a sample that may be missing, the first after a gap, or out of range."""
+    if count <= LEAD_OFF_COUNT:  # the last value is held
+        if not sampler.missing_parts:
+            sampler.gaps = i32(sampler.gaps + GAP)
+        sampler.missing_parts = clamp(sampler.missing_parts + sampler.sample_parts, 0, BRIDGED_PARTS + 1)
+        if sampler.missing_parts > BRIDGED_PARTS:
+            sampler.gaps |= IN_LONG_GAP
+        return
+    if sampler.gaps & IN_LONG_GAP:
+        sampler.offset = i32(count - sampler.value)  # a step here would look like a beat
+        sampler.gaps = (sampler.gaps & GAPS) | ((sampler.gaps + LONG_GAP) & LONG_GAPS)
+    sampler.missing_parts = 0
+    # The range follows a drifting electrode, so only the excess is lost.
+    sampler.value = clamp(count - sampler.offset, -FULL_SCALE, FULL_SCALE)
+    sampler.offset = i32(count - sampler.value)
+
+
+@inline
+def extremes(counts: Ints, first: Int, stop: Int) -> tuple[Int, Int]:
+    lowest = highest = at(counts, first)
+    for index in range(first, stop):
+        lowest, highest = min(lowest, at(counts, index)), max(highest, at(counts, index))
+    return lowest, highest
+
+
+@inline
+def in_range(sampler: Record, count: Int) -> bool:
+    return bool(i32(sampler.offset - FULL_SCALE) <= count <= i32(sampler.offset + FULL_SCALE))
+
+
+@inline
+def ordinary_run(sampler: Record, counts: Ints, first: Int, stop: Int) -> tuple[Int, Int, Int]:
+    """Where the samples that need no `admit` end, and their lowest and highest. The first is one of them."""
+    lowest, highest = extremes(counts, first, stop)
+    if not (in_range(sampler, lowest) and in_range(sampler, highest)):
+        stop = first + 1
+        while in_range(sampler, at(counts, stop)):
+            stop += 1
+        lowest, highest = extremes(counts, first, stop)
+    return stop, lowest, highest
+
+
+@inline
+def samples_within(sampler: Record, slots: Int) -> Int:
+    """How many samples fill no more than so many ticks."""
+    return quotient(sampler.parts_left + slots * TICK_PARTS - 1, sampler.sample_parts)
+
+
+@inline
+def pour(detector: Record, value: Int, area: Int, parts_left: Int, filled: Int) -> tuple[Int, Int, Int]:
+    """Adds one sample to the tick being filled, and writes the ticks that it completes."""
+    parts = detector.sampler.sample_parts
+    while parts >= parts_left:
+        put(detector.trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
+        parts, area, parts_left, filled = i32(parts - parts_left), i32(0), i32(TICK_PARTS), i32(filled + 1)
+    return i32(area + value * parts), i32(parts_left - parts), filled
+
+
+@inline
+def resample_held(detector: Record) -> None:
+    """Turns the value that `admit` left into ticks."""
     sampler = detector.sampler
-    age_parts = i32(
-        (since(detector.tick, tick) - detector.ending_ticks) * TICK_PARTS + TICK_PARTS // 2 - later_parts
+    sampler.area, sampler.parts_left, detector.filled = pour(
+        detector, sampler.value, sampler.area, sampler.parts_left, detector.filled
     )
-    return u32(detector.samples - quotient(max(age_parts + sampler.parts_unspent, 0), sampler.sample_parts))
+
+
+@inline
+def resample(detector: Record, counts: Ints, first: Int, stop: Int) -> None:
+    """Turns ordinary counts into ticks."""
+    sampler = detector.sampler
+    offset, area, parts_left, filled = sampler.offset, sampler.area, sampler.parts_left, detector.filled
+    for index in range(first, stop):
+        area, parts_left, filled = pour(detector, i32(at(counts, index) - offset), area, parts_left, filled)
+    sampler.value = i32(at(counts, stop - 1) - offset)
+    sampler.area, sampler.parts_left, detector.filled = area, parts_left, filled
+
+
+@step
+def sample_at(detector: Record, slot: Int, parts_early: Int) -> Int:
+    """The index of the input sample that was being read so long before the end of the tick in a slot."""
+    sampler = detector.sampler
+    whole_ticks = i32(detector.filled - slot - detector.ending_ticks)
+    age_parts = max(i32(whole_ticks * TICK_PARTS - sampler.parts_left + parts_early), i32(0))
+    return u32(detector.samples - 1 - quotient(age_parts, sampler.sample_parts))

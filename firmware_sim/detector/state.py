@@ -15,21 +15,34 @@ MISSING_COUNT = -(2**31)
 LEAD_OFF_COUNT = MISSING_COUNT + 1
 
 TICK_BITS = 12  # a tick is divided into 2**12 parts of time
-TRACE_TICKS = 128  # of history
-BAND_TICKS = 64
-QUEUE = 16  # candidates: more than arise while the levels are learned
-OUTBOX = 4  # beats: a tick reports at most one, and a sample lasts at most four ticks
+
+# Each signal lies in a line of slots: its history, then a block of new ticks. When the block is full,
+# the line slides back. So every window is contiguous.
+HISTORY = 64
+BLOCK = 32
+SPARE = 2  # the sample that fills the block may last two ticks more
+SLOTS = HISTORY + BLOCK + SPARE
+DERIVATIVE_SPAN = 4
+
+QUEUE = 16  # candidates: about three seconds of them
 VIEW_POINTS = 24
 RECENT_INTERVALS = 8
+WINDOW_S = 0.5  # the signal's state is judged this often
 
 
 def ticks(milliseconds: int) -> int:
     return milliseconds * TICK_HZ // 1000
 
 
+REACH = ticks(50)  # how far the R peak may lie from the middle of a QRS
+BRIDGED_PARTS = (
+    ticks(20) << TICK_BITS
+)  # a gap no longer than this can neither hide a QRS nor move the baseline
+
+
 def most_beats(samples: int, fs: float) -> int:
-    """Room for the beats that so many samples, or the end of the stream, can decide; fetal ones too."""
-    return int(10 * samples / fs) + QUEUE + 2
+    """Room for the beats that so many samples, or the end of the stream, can decide."""
+    return int(6 * samples / fs) + QUEUE + 2
 
 
 def _record(*fields: tuple[object, ...]) -> np.dtype[np.void]:
@@ -51,165 +64,152 @@ RAW_BEAT = _record(
 SAMPLER = _record(
     ("sample_parts", np.int32),  # how long an input sample lasts, in parts of a tick
     ("parts_left", np.int32),  # of the tick being filled
-    ("parts_unspent", np.int32),  # of the sample being read
-    ("area", np.int32),
+    ("area", np.int32),  # of the tick being filled
     ("offset", np.int32),
     ("value", np.int32),  # the last sample, less the offset
     ("missing_parts", np.int32),  # how long samples have been missing; saturates
-    ("gaps", np.int32),  # runs of missing samples so far
+    ("gaps", np.int32),  # as the GAP bits of `sampling` lay them out
 )
 
 BAND = _record(
-    ("low", np.int32, (BAND_TICKS,)),  # after the low-pass
-    ("slope", np.int32, (BAND_TICKS,)),  # after the derivative
-    ("high", np.int32, (8,)),  # after the high-pass
+    ("low", np.int32, (SLOTS,)),  # after the low-pass
+    ("high", np.int32, (DERIVATIVE_SPAN + BLOCK + SPARE,)),  # after the high-pass, with little history
+    ("slope", np.int32, (SLOTS,)),  # after the derivative
     ("low_sum", np.int32),
 )
 
-# A beat's form, each view scaled to unit length.
-SHAPE = _record(
-    ("sharp", np.int16, (VIEW_POINTS,)),  # the band that motion spares
-    ("slow", np.int16, (VIEW_POINTS,)),  # the band that muscle noise and hum spare
-    ("broad", np.int16, (VIEW_POINTS,)),  # the smoothed trace, which tells wide beats from narrow ones
-)
+# How large something is, as levels (1/256 octave): in each band, and from peak to peak in the trace.
+FAST, SLOW, SHARP, SPAN = range(4)
+MEASURES = 4
+
+
+def _shape(kind: type[np.integer]) -> np.dtype[np.void]:
+    """A beat's form, seen three ways. Each view has unit length."""
+    return _record(
+        ("sharp", kind, (VIEW_POINTS,)),  # the band that motion spares
+        ("slow", kind, (VIEW_POINTS,)),  # the band that muscle noise and hum spare
+        ("broad", kind, (VIEW_POINTS,)),  # the smoothed trace, which tells wide beats from narrow ones
+    )
+
 
 CANDIDATE = _record(
     ("tick", np.int32),  # of the R peak
     ("sample", np.uint32),
-    ("gaps", np.int16),
-    ("side", np.int16),  # +1 if the mark is on an upward peak, else -1
-    ("fast", np.int16),  # levels: in each band, and from peak to peak
-    ("slow", np.int16),
-    ("sharp", np.int16),
-    ("span", np.int16),
+    ("level", np.int16, (MEASURES,)),
     ("before", np.int16),  # levels of the fast band on either side
     ("after", np.int16),
     ("likeness", np.int16),  # correlation with the best of the common shapes
-    ("like_slow", np.int16),
+    ("over_like", np.int16),  # how far it stands above that shape's beats, in the slow band
+    ("side", np.int16),  # +1 if the mark is on an upward peak, -1 if downward; 0 if too faint to look
+    ("gaps", np.uint16),
     ("score", np.int16),
-    ("shape", SHAPE),
+    ("shape", _shape(np.int8)),
 )
 
 SHAPE_CLASS = _record(
-    ("shape", SHAPE),
+    ("shape", _shape(np.int16)),
+    ("level", np.int16, (MEASURES,)),
     ("side", np.int16),
-    ("span", np.int16),
-    ("slow", np.int16),
     ("beats", np.int16),  # saturates; 0 for a free class
     ("share", np.int16),  # of recent beats
 )
 
 RHYTHM = _record(
-    ("intervals", np.int16, (RECENT_INTERVALS,)),  # ticks, newest first
+    ("intervals", np.int16, (RECENT_INTERVALS,)),  # ticks
     ("known", np.int32),
-    ("expected", np.int32),  # ticks; 0 while unknown
-    ("scatter", np.int32),
+    ("newest", np.int32),
+    ("expected", np.int32),  # ticks
 )
 
 LEVELS = _record(
     ("known", np.int32),
-    ("qrs_fast", np.int32),
-    ("qrs_slow", np.int32),
-    ("qrs_sharp", np.int32),
-    ("qrs_span", np.int32),
-    ("noise_fast", np.int32),
-    ("noise_slow", np.int32),
-    ("noise_sharp", np.int32),
-    ("noise_span", np.int32),
+    ("qrs", np.int16, (MEASURES,)),
+    ("noise", np.int16, (MEASURES,)),  # of the candidates that were no beats
 )
 
 LAST_BEAT = _record(
+    ("exists", np.int32),
     ("tick", np.int32),
+    ("tick_before", np.int32),  # of the beat before it
     ("sample", np.uint32),
     ("gaps", np.int32),
-    ("fast", np.int32),
-    ("span", np.int32),
-    ("sharpness", np.int32),
-    ("exists", np.int32),
-    ("good", np.int32),
-    ("trusted", np.int32),
-    ("tick_before", np.int32),
+    ("quality", np.int32),
+    ("level", np.int16, (MEASURES,)),
 )
 
 CONDITION = _record(
     ("state", np.int32),  # a SignalState
-    ("ticks_left", np.int32),  # of the present window
+    ("window_samples", np.int32),
+    ("samples_left", np.int32),  # of the present window
     ("highest", np.int32),
     ("lowest", np.int32),
     ("at_highest", np.int32),  # samples of the window that lie exactly there
     ("at_lowest", np.int32),
-    ("value_sum", np.int32),
-    ("present_ticks", np.int32),
+    ("trace_sum", np.int32),
     ("usable_windows", np.int32),  # since the start, or since the signal came back; saturates
     ("still_windows", np.int32),
     ("clipped_windows", np.int32),  # counts down from the last clipping
     ("good_history", np.int32),  # a bit a beat, newest lowest
-    ("good_rr", np.int32, (RECENT_INTERVALS,)),  # samples between good beats, newest first
+    ("good_rr", np.int32, (RECENT_INTERVALS,)),  # samples between good beats
     ("good_rr_known", np.int32),
+    ("good_rr_newest", np.int32),
     ("mean_rr_samples", np.int32),  # in 1/16 sample; 0 unless the signal supports a heart rate
 )
 
 DETECTOR = _record(
     ("samples", np.uint32),  # index of the next input; wraps
-    ("tick", np.int32),  # the newest; wraps
-    ("news", np.int32),  # a beat waits in the outbox, or the state has changed
+    ("tick", np.int32),  # the last that was looked at; wraps
+    ("slot", np.int32),  # where that tick lies
+    ("filled", np.int32),  # the slot after the last that holds a tick
     ("ending_ticks", np.int32),  # made up after the end of the stream
+    ("has_beat", np.int32),  # `beat` waits for the caller
+    ("beat", RAW_BEAT),
     ("sampler", SAMPLER),
     ("envelope", np.int32),
     ("crest", np.int32),  # the envelope's highest value since it last began to rise
     ("crest_age", np.int32),
     ("queued", np.int32),  # candidates so far; wraps
     ("judged", np.int32),
-    ("holding", np.int32),
-    ("deadline", np.int32),  # the tick at which the held candidate is decided
+    ("holding", np.int32),  # `held` waits to be decided
+    ("deadline", np.int32),  # the tick at which to decide it, or to relearn
     ("relearn_tick", np.int32),
+    ("wary_beats", np.int32),  # for so many more, even a large candidate may be a P wave
     ("first_side", np.int32),  # of the largest candidate before any beat is known
     ("first_level", np.int32),
-    ("dominant", np.int32),
+    ("dominant", np.int32),  # the two commonest classes
     ("runner_up", np.int32),
-    ("outgoing", np.int32),
     ("levels", LEVELS),
     ("last", LAST_BEAT),
     ("rhythm", RHYTHM),
     ("condition", CONDITION),
-    ("outbox", RAW_BEAT, (OUTBOX,)),
     ("held", CANDIDATE),
-    ("trace", np.int32, (TRACE_TICKS,)),
-    ("gaps", np.uint8, (BAND_TICKS,)),
+    ("trace", np.int32, (SLOTS,)),
+    ("gaps", np.uint16, (SLOTS,)),
     ("fast", BAND),
     ("slow", BAND),
     ("sharp", BAND),
-    ("wide", np.int32, (48,)),  # scratch
-    ("narrow", np.int16, (48,)),  # scratch
+    ("wide_scratch", np.int32, (VIEW_POINTS,)),
+    ("narrow_scratch", np.int16, (VIEW_POINTS + 2 * REACH,)),
     ("queue", CANDIDATE, (QUEUE,)),
     ("classes", SHAPE_CLASS, (MORPHOLOGY_CLASSES,)),
-    ("tune", np.int16, (80,)),
 )
 
-LEARNING_TICKS = ticks(2300)  # holds a whole beat even at 30 bpm
-WINDOW_TICKS = ticks(500)  # the signal's state is judged this often
-BRIDGED_PARTS = ticks(20) << TICK_BITS  # a longer gap may end at another baseline
 
-
-def new_detector(fs: float, *, fetal: bool = False) -> NDArray[np.void]:
-    """A detector at rest, as a length-1 array.
-
-    A fetal heart beats about twice as fast as an adult's, with a QRS half as wide, so it gets the same
-    rules on a clock that ticks twice as fast.
-    """
+def new_detector(fs: float) -> NDArray[np.void]:
+    """A detector at rest, as a length-1 array."""
     if not LOWEST_FS <= fs <= HIGHEST_FS:
         raise ValueError(f"fs must be from {LOWEST_FS} to {HIGHEST_FS} Hz, not {fs:g}")
     detector = np.zeros(1, DETECTOR)
-    sampler = detector["sampler"]
-    sampler["sample_parts"] = round((1 << TICK_BITS) * TICK_HZ * (2 if fetal else 1) / fs)
-    sampler["parts_left"] = 1 << TICK_BITS
-    sampler["missing_parts"] = BRIDGED_PARTS + 1  # so that the first sample sets the offset
-    detector["gaps"] = 1  # nothing was seen before the start
+    detector["slot"], detector["filled"] = HISTORY - 1, HISTORY
     detector["first_level"] = -(2**14)
+    detector["rhythm"]["expected"] = ticks(1000)
+    sampler = detector["sampler"]
+    sampler["sample_parts"] = round((1 << TICK_BITS) * TICK_HZ / fs)
+    sampler["parts_left"] = 1 << TICK_BITS
+    # The time before the start is a long gap.
+    sampler["missing_parts"] = BRIDGED_PARTS + 1
+    sampler["gaps"] = detector["gaps"] = 1
     condition = detector["condition"]
-    condition["ticks_left"] = WINDOW_TICKS
+    condition["window_samples"] = condition["samples_left"] = round(WINDOW_S * fs)
     condition["highest"], condition["lowest"] = -(2**31), 2**31 - 1
-    from firmware_sim.detector.tune import DEFAULTS
-
-    detector["tune"][0, : len(DEFAULTS)] = list(DEFAULTS.values())
     return detector

@@ -84,6 +84,15 @@ def test_a_change_of_gain_passes_within_seconds(gain):
     assert states_between(changes, 28, 60) == {SignalState.GOOD}
 
 
+@pytest.mark.parametrize("gain", [0.3, 8])
+def test_a_lead_moved_to_another_shape_and_size_is_learned(gain):
+    moved = ((-0.015, 0.3, 0.008), (0.0, -1.0, 0.012), (0.28, -0.2, 0.05))
+    x = draw(TIMES_S[:25], 60, noise_mv=0.005) + gain * draw(TIMES_S[25:], 60, waves=moved)
+    beats, changes = follow(x)
+    assert_beats(beats, TIMES_S, within_s=0.025)
+    assert states_between(changes, 40, 60) == {SignalState.GOOD}
+
+
 @pytest.mark.parametrize("height_mv", [30, 1e4, 1e12, 1e300])
 @pytest.mark.parametrize("at_s", [0.9, 20.2])
 @pytest.mark.parametrize("lasts_s", [0.01, 1.5])
