@@ -1,29 +1,50 @@
 """The engine: blocks of samples go in, a clean trace and beats come out."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from drivers.lazy import lazy_names
 
 if TYPE_CHECKING:
     from firmware_sim.beats import SignalState
-    from streaming.pipeline import Result, Pipeline, clean
+    from streaming.detection import detect_beats
+    from streaming.outputs.interface import Output
+    from streaming.outputs.jsonl import JsonLines
+    from streaming.outputs.recorder import Recorder
+    from streaming.outputs.report.pdf import write_report
+    from streaming.outputs.view.server import LiveView
+    from streaming.pipeline import Pipeline, Result, clean
+    from streaming.run import run_stream
+    from streaming.waves import PWave, PWaves, smooth_wave
 
-__all__ = ["Result", "Pipeline", "SignalState", "clean"]
+__all__ = [
+    "JsonLines",
+    "LiveView",
+    "Output",
+    "PWave",
+    "PWaves",
+    "Pipeline",
+    "Recorder",
+    "Result",
+    "SignalState",
+    "clean",
+    "detect_beats",
+    "run_stream",
+    "smooth_wave",
+    "write_report",
+]
 
-# Each name is loaded at first use, because numba takes longer to import than --help may take to run.
-_HOMES = {
-    "Result": "streaming.pipeline",
-    "Pipeline": "streaming.pipeline",
-    "SignalState": "firmware_sim.beats",
-    "clean": "streaming.pipeline",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
-    return globals()[name]
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "firmware_sim.beats": ["SignalState"],
+        "streaming.detection": ["detect_beats"],
+        "streaming.outputs.interface": ["Output"],
+        "streaming.outputs.jsonl": ["JsonLines"],
+        "streaming.outputs.recorder": ["Recorder"],
+        "streaming.outputs.report.pdf": ["write_report"],
+        "streaming.outputs.view.server": ["LiveView"],
+        "streaming.pipeline": ["Pipeline", "Result", "clean"],
+        "streaming.run": ["run_stream"],
+        "streaming.waves": ["PWave", "PWaves", "smooth_wave"],
+    },
+)
