@@ -136,9 +136,8 @@ def _sweep_forward(
             if absence != _ZERO:
                 sample, weight = level, _NEGLIGIBLE
             pivot = evidence + weight
-            share = _ONE / pivot
-            gain, kept, next_coupling = weight * share, evidence * share, tie / (pivot + tie)
-            carried = pivot * next_coupling
+            share, carried = _ONE / pivot, pivot * tie / (pivot + tie)
+            gain, kept, next_coupling = weight * share, evidence * share, carried * share
             if stiffness is None and weights is None:
                 settled = absence == _ZERO and abs(carried - evidence) <= _SETTLED * evidence
             evidence = evidence if settled else carried

@@ -91,11 +91,14 @@ def hop_at(stream: Record, ring: Samples, start: int) -> Samples:
 
 @step
 def report_beats(stream: Record, x: Samples, found: Found) -> None:
-    """Runs the detector over the next samples, and adds what it decides to this call's report."""
+    """Runs the detector over the next samples, and adds what it decides to this call's report.
+
+    It never sees the missing samples that flush the rings.
+    """
     tracker, beats, changes = stream.tracker, stream.beats_found, stream.changes_found
     if stream.tracker_finished:
         return
-    count = min(len(x), stream.end - max(tracker.samples, 0))
+    count = min(len(x), stream.end - tracker.samples)
     beats, changes = track(tracker, x[:count], stream.lead_off, found.beats, beats, found.changes, changes)
     if tracker.samples >= stream.end:
         beats, changes = finish_track(tracker, found.beats, beats, found.changes, changes)

@@ -19,10 +19,15 @@ Samples = NDArray[np.float64]
 MEDIAN, _VOTES, _BELOW, _HISTORY = range(4)
 _ABSENT = np.float32(np.inf)  # sorts last
 
+LINE_POINTS = 16  # in a cache line; rows that are a multiple of this long are learnt twice as fast
+
 
 def new_templates(leads: int, depth: int, points: int) -> Points:
     """Empty templates, [lead, class, row, point], each over the last `depth` (< 256) beats of its class."""
-    templates = np.zeros((leads, MORPHOLOGY_CLASSES, _HISTORY + 2 * depth + 1, points), np.float32)
+    shape = (leads, MORPHOLOGY_CLASSES, _HISTORY + 2 * depth + 1, points)
+    room = np.zeros(math.prod(shape) + LINE_POINTS, np.float32)
+    aligned = -room.ctypes.data // room.itemsize % LINE_POINTS
+    templates = room[aligned : aligned - LINE_POINTS].reshape(shape)
     templates[:, :, MEDIAN] = np.nan
     return templates
 
@@ -110,6 +115,19 @@ def value_at(points: Points, position: float) -> float:
     i = int(position)
     early, late = np.float64(points[np.uint64(i)]), np.float64(points[np.uint64(i + 1)])
     return float(early + (position - i) * (late - early))
+
+
+@step
+def lay_out(points: Points, position: float, stride: float, samples: Samples) -> None:
+    """Fills the samples from the template, at position, position + stride, and so on."""
+    done = 0
+    if stride == 1 and position >= 0:  # the usual case, in a form that vectorises
+        stretch, fraction = points[int(position) :], position % 1
+        done = max(min(len(samples), len(stretch) - 1), 0)
+        for i in range(done):
+            samples[i] = stretch[i] + fraction * (stretch[i + 1] - stretch[i])
+    for i in range(done, len(samples)):
+        samples[i] = value_at(points, position + i * stride)
 
 
 @inline

@@ -243,6 +243,8 @@ def clean(
     `beats` are R-peak indices to use in place of the detector's.
     """
     samples = as_samples(x)
+    if samples.ndim == 2 and 0 < len(samples) < _LEADS.high < samples.shape[1]:
+        raise ValueError(f"x must have the shape (n,) or (n, leads), not {samples.shape}: transpose it")
     settings.setdefault("leads", samples.shape[1] if samples.ndim == 2 else 1)
     if beats is not None:
         settings["beat_lead"] = None

@@ -105,7 +105,7 @@ _TABLE = (
         "sbmm",
         "each beat replaced by the median template of its class",
         (
-            Parameter("corner_hz", 0.5, 0.05, 5),
+            Parameter("corner_hz", 0.5, 0.1, 5),
             Parameter("template_beats", 16, 1, 64),
             Choice("output", ("estimate", "residual")),
         ),

@@ -8,10 +8,9 @@ Beside the expected trace runs its trust, from 0 to 1: how surely a departure fr
 
 from firmware_sim.beat_model.drawing import hold_level
 from firmware_sim.beat_model.placing import place_beats
-from firmware_sim.beat_model.state import AFTER_S, BeatModel, dominant_beat, learn_beats, new_beat_model
+from firmware_sim.beat_model.state import BeatModel, dominant_beat, learn_beats, new_beat_model
 
 __all__ = [
-    "AFTER_S",
     "BeatModel",
     "dominant_beat",
     "hold_level",

@@ -4,15 +4,17 @@ import numpy as np
 
 from firmware_sim.jit import Record, inline, step
 from firmware_sim.stream import Samples
-from firmware_sim.templates import Points, value_at
+from firmware_sim.templates import Points, lay_out, value_at
 
 SETTLE_S = 0.04  # as a T wave ends
+LONGEST_PAUSE_S = 10.0  # after this the model starts to forget its level
 
 
 @step
 def hold_level(state: Record, expected: Samples, trust: Samples, start: int, end: int) -> None:
     """Between beats the heart is silent: continues the model up to `end` at the level where it stopped."""
-    level, hold, mask = state.level if abs(state.level) > 1e-100 else 0.0, state.hold, len(expected) - 1
+    level, mask = state.level if abs(state.level) > 1e-100 else 0.0, len(expected) - 1
+    hold = 1.0 if end - state.last_fitted < LONGEST_PAUSE_S * state.fs else state.hold
     for sample in range(max(state.drawn, start), end):
         level *= hold
         expected[np.uint64(sample & mask)], trust[np.uint64(sample & mask)] = level, 1.0
@@ -35,10 +37,11 @@ def shape_template(state: Record, median: Points, shape: Points, scratch: Points
 
 @inline
 def _fill_gaps(points: Points, filled: Points, silent: np.float32, settling: np.float32) -> None:
-    value = silent
-    for i in range(len(points)):
-        value = silent + settling * (value - silent) if np.isnan(points[i]) else points[i]
-        filled[i] = value
+    filled[0] = silent
+    for i in range(1, len(points)):
+        filled[i] = points[i]
+        if np.isnan(points[i]):
+            filled[i] = silent + settling * (filled[i - 1] - silent)
 
 
 @inline
@@ -70,9 +73,13 @@ def draw(state: Record, placed: Record, shape: Points, expected: Samples, trust:
     for i in range(fade):
         at = np.uint64((first + i) & mask)
         expected[at] += i * per_fade * (value_at(shape, position + i * per_sample) - expected[at])
-    for i in range(fade, count):
-        at = np.uint64((first + i) & mask)
-        expected[at], trust[at] = value_at(shape, position + i * per_sample), 1.0
+    done = fade
+    while done < count:
+        at = (first + done) & mask
+        run = min(count - done, len(expected) - at)
+        lay_out(shape, position + done * per_sample, per_sample, expected[at : at + run])
+        trust[at : at + run] = 1.0
+        done += run
     state.drawn, state.level = first + count, shape[-1]
 
 

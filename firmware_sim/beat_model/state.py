@@ -8,14 +8,14 @@ import numpy as np
 from firmware_sim.beats import MORPHOLOGY_CLASSES
 from firmware_sim.jit import step
 from firmware_sim.stream import RECENT_BEATS, Records, Samples
-from firmware_sim.templates import MEDIAN, Points, capture, learn, new_templates
+from firmware_sim.templates import LINE_POINTS, MEDIAN, Points, capture, learn, new_templates
 
 GRID_HZ = 360
 BEFORE_S, AFTER_S = 0.3, 0.56  # a long PR interval, and a long QT
 QRS_HALF_S = 0.06
 LARGEST_SHIFT_S = 0.02
 FADE_S = 0.03
-HOLD_S = 10.0  # the time constant with which the model forgets its level when no beat comes
+FORGET_S = 5.0  # the time constant of the model's level once the beats have stopped
 LONG_AGO = -(2**60)
 
 _PLACED = np.dtype(
@@ -37,7 +37,7 @@ MODEL = np.dtype(
         ("half", np.int64),  # points of the QRS on each side of it
         ("reach", np.int64),  # the largest shift, in points
         ("fade", np.int64),  # samples over which one beat gives way to the next
-        ("hold", np.float64),  # what is left of the level between beats after one sample
+        ("hold", np.float64),  # what is left of a level that is being forgotten, after one sample
         ("drawn", np.int64),  # the model reaches up to this sample
         ("level", np.float64),  # its value there
         ("placed_count", np.int64),
@@ -76,9 +76,9 @@ def new_beat_model(fs: float, leads: int, depth: int) -> BeatModel:
     states = np.zeros(leads, MODEL)
     states["fs"], states["spacing"], states["fade"] = fs, spacing, round(FADE_S * fs)
     states["before"], states["half"], states["reach"] = before, half, reach
-    states["hold"] = math.exp(-1 / (HOLD_S * fs))
+    states["hold"] = math.exp(-1 / (FORGET_S * fs))
     states["drawn"] = states["last_fitted"] = states["knot_at"] = states["placed"]["sample"] = LONG_AGO
-    points = before + after + 1
+    points = LINE_POINTS * math.ceil((before + after) / LINE_POINTS)
     shape, scratch = np.zeros(points, np.float32), np.zeros(points, np.float32)
     return BeatModel(states, new_templates(leads, depth, points), shape, scratch, np.zeros(2 * reach + 1))
 

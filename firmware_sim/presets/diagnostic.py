@@ -43,7 +43,7 @@ class Memory(NamedTuple):
     baseline_work: Floats
     smoothers: Records
     smoother_work: Floats
-    scratch: Samples
+    scratch: Samples  # two hops
 
 
 def design(
@@ -64,9 +64,8 @@ def design(
         np.zeros((2, hop)),
     )
     # A beat is drawn to its end as soon as it is known, so the rings reach into the future.
-    return Design(
-        hop, lag * hop, memory, history=math.ceil(beat_model.AFTER_S * fs), rings=8, template=_template
-    )
+    future = len(memory.model.shape) * int(memory.model.states["spacing"][0])
+    return Design(hop, lag * hop, memory, history=future, rings=8, template=_template)
 
 
 def _template(memory: Memory, lead: int) -> Samples | None:

@@ -213,6 +213,13 @@ def test_any_array_of_numbers_is_a_block():
     np.testing.assert_array_equal(np.isnan(clean(np.ma.masked_less(counts, -50), FS)), counts < -50)
 
 
+def test_clean_is_the_pipeline_over_a_whole_array():
+    x = np.tile(DAMAGED, (10, 1))
+    np.testing.assert_array_equal(clean(x, FS), run(Pipeline(FS, leads=2), x)[0], strict=True)
+    with pytest.raises(ValueError, match="transpose"):
+        clean(x.T, FS)
+
+
 def test_a_flushed_stream_takes_no_more_until_it_is_reset():
     x, pipeline = noisy_ecg(), Pipeline(FS)
     first = run(pipeline, x)
