@@ -11,7 +11,7 @@ from firmware_sim.stream import INPUT, Found, Records, Samples, hop_at
 
 BELIEVED, DOUBTED = 0.7, 0.45  # the belief at which the signal turns good, and noisy
 LIKELY, BRIDGED_S = 0.55, 10.0  # for this long after such belief, or after the start, all beats are given out
-STARTING_S = 8.0
+STARTING_S = 15.0  # a slow heart takes this long to earn belief
 SHORTEST_STATE_S = 0.25
 _NEVER = -(2**60)
 
