@@ -41,6 +41,6 @@ def motion_artefact(folder, figures):
     shown = scored[20 * FS : 26 * FS]
     traces = {
         "118e12, band-passed": noisy[shown],
-        "sbmm (grey: record 118)": results["`sbmm`, finding its own"][shown],
+        "sbmm (grey: record 118)": results["`sbmm`, given the labelled R peaks"][shown],
     }
     figures.draw("sbmm", FS, traces, reference[shown])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from firmware_sim.jit import Record, inline, step
 from firmware_sim.mains.harmonics import harmonics_at, learn_harmonics, measure_harmonics
 from firmware_sim.mains.phasors import TINY, power, times, turn_by
-from firmware_sim.mains.state import QUIET_FRAMES, restart, start_frame
+from firmware_sim.mains.state import QUIET, QUIET_FRAMES, restart, start_frame
 from firmware_sim.mains.trend import correct, predict, share_of
 
 DRIFT_HZ = 2.0  # the furthest from nominal that is still mains
@@ -93,7 +93,8 @@ def _end_frame(state: Record) -> None:
 @inline
 def _learn(state: Record) -> None:
     grid = state.grids[state.grid]
-    miss, weight = state.sum * grid.scale[0], _trust(state)
+    miss, quietness = state.sum * grid.scale[0], _quietness(state)
+    weight = min(1.0, grid.quiet * quietness) ** 2
     _judge(state, miss, weight)
     if state.frames <= SETTLING_FRAMES and not grid.at_nyquist:
         seen = state.amplitude.value + miss
@@ -101,7 +102,7 @@ def _learn(state: Record) -> None:
         state.carrier *= times(seen + TINY, 1 / (state.amplitude.value + TINY))
         return
     if state.strong:
-        learn_harmonics(state, weight)
+        learn_harmonics(state, miss, min(1.0, QUIET * quietness) ** 2)
     _correct_fundamental(state, miss, weight)
 
 
@@ -125,13 +126,13 @@ def _correct_fundamental(state: Record, miss: complex, weight: float) -> None:
 
 
 @inline
-def _trust(state: Record) -> float:
-    """The weight of this frame: 1 if it is as quiet as the background, near 0 in a QRS complex."""
+def _quietness(state: Record) -> float:
+    """The background's energy over this frame's: near 0 in a QRS complex."""
     state.recent_energy[state.frames % QUIET_FRAMES] = background = state.energy
     state.frames += 1
     for i in range(QUIET_FRAMES):
         background = min(background, state.recent_energy[i])
-    return float(min(1.0, (state.grids[state.grid].quiet * background + TINY) / (state.energy + TINY)) ** 2)
+    return float((background + TINY) / (state.energy + TINY))
 
 
 @inline
@@ -148,6 +149,7 @@ def _judge(state: Record, miss: complex, weight: float) -> None:
     state.typical_miss += 0.2 * weight * (after - state.typical_miss)
     margin = CROWDED if state.grids[state.grid].crowded else WEAK if state.strong else STRONG
     state.strong = state.cancelling and state.amplitude.value**2 > margin * state.typical_miss
+    state.usual_amplitude += (0.03 if state.strong else 0.3) * (state.amplitude.value - state.usual_amplitude)
 
 
 @inline

@@ -3,10 +3,11 @@
 import numpy as np
 
 from firmware_sim.jit import Record, inline
-from firmware_sim.mains.phasors import TINY, power, times
+from firmware_sim.mains.phasors import TINY, power, times, turn_by
 
 HARMONICS = 4  # the second to the fifth
 HARMONIC_MEMORY = 0.995  # a frame: about 8 s
+BEATING_HZ = 0.08  # with less drift, an alias on the fundamental beats too slowly to be measured or to matter
 
 HARMONIC = np.dtype(
     [
@@ -38,12 +39,16 @@ def measure_harmonics(state: Record, carrier: complex, passed: float) -> None:
 
 
 @inline
-def learn_harmonics(state: Record, weight: float) -> None:
+def learn_harmonics(state: Record, fundamental_miss: complex, weight: float) -> None:
     """Slow weighted means. An alias among the ECG's own frequencies is used only once it stands out."""
     per_amplitude = 1 / state.amplitude.value
     for h in range(HARMONICS):
         harmonic = state.harmonics[h]
         unexplained = times(harmonic.sum * state.grids[state.grid].scale[h + 1], per_amplitude)
+        if h == state.grids[state.grid].folded:
+            if abs(state.phase.slope * state.hz_per_slope) < BEATING_HZ:
+                continue
+            unexplained = _from_beating(state, h, fundamental_miss)
         miss = unexplained + harmonic.applied - harmonic.mean
         harmonic.evidence = HARMONIC_MEMORY * harmonic.evidence + weight
         harmonic.scatter = HARMONIC_MEMORY * harmonic.scatter + weight * power(miss)
@@ -51,3 +56,12 @@ def learn_harmonics(state: Record, weight: float) -> None:
         harmonic.mean += times(miss, weight * share)
         doubt = 2 * harmonic.scatter * share * share / (power(harmonic.mean) + TINY)
         harmonic.applied = times(harmonic.mean, max(0.0, 1 - doubt * doubt))
+
+
+@inline
+def _from_beating(state: Record, h: int, fundamental_miss: complex) -> complex:
+    """An alias on the fundamental is taken for part of it, but shows as a beating of its amplitude."""
+    swell = (state.amplitude.value + fundamental_miss.real) / (state.usual_amplitude + TINY) - 1
+    beat = state.carrier * state.carrier * state.carrier * (state.carrier if h else 1)
+    beat *= turn_by(-0.5 * (h + 3) * state.phase.slope)  # back to the middle of the frame
+    return times(beat.conjugate(), 2 * min(0.5, max(-0.5, swell)))

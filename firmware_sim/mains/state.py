@@ -10,9 +10,10 @@ from firmware_sim.mains.harmonics import HARMONIC, HARMONICS
 from firmware_sim.mains.trend import TREND, WIDEST, restart_trend
 
 NOMINAL_HZ = (50.0, 60.0)
-CLEARANCE_HZ = 3.0  # an alias nearer than this to 0 Hz or to the fundamental cannot be told from them
+CLEARANCE_HZ = 3.0  # an alias nearer than this to 0 Hz or to the fundamental is not measured directly
 HIGH_PASS_HZ = 25.0  # keeps the baseline and the P and T waves out of the measurements
 FRAME_S = 0.04
+QUIET = 3.0  # a frame with up to this times the background's energy counts in full
 QUIET_FRAMES = 6  # longer than any QRS complex, so that one of them shows the background
 TRIAL_FRAMES = 8  # without benefit, before the other frequency is tried
 
@@ -26,7 +27,8 @@ _GRID = np.dtype(
         ("image", np.complex128),  # how much of the carrier's mirror image that sum takes in
         ("widest", np.float64),  # the bandwidth that keeps clear of that image, in radians a frame
         ("crowded", np.bool_),  # an alias lies so near that it passes for noise on the fundamental
-        ("quiet", np.float64),  # energy over the background that is still quiet; the image makes it beat
+        ("folded", np.int64),  # the harmonic whose alias falls on the fundamental, by index; or -1
+        ("quiet", np.float64),  # QUIET, or more where the image makes the energy beat
     ],
     align=True,
 )
@@ -63,6 +65,7 @@ MAINS = np.dtype(
         ("benefit", np.float64),  # -1 to 1: how much quieter the prediction has made the band of late
         ("typical_miss", np.float64),
         ("recent_energy", np.float64, (QUIET_FRAMES,)),
+        ("usual_amplitude", np.float64),
         ("amplitude", TREND),
         ("phase", TREND),  # radians ahead of the carrier; its slope is the drift from nominal
         ("harmonics", HARMONIC, (HARMONICS,)),
@@ -86,21 +89,28 @@ def new_mains(fs: float, mains: str | float = "auto", leads: int = 1) -> NDArray
     return state
 
 
-def _grid(hz: float, fs: float, length: int, pole: complex) -> tuple[object, ...]:
-    at_nyquist = abs(hz - fs / 2) < 1.0
+def _grid(hz: float, fs: float, length: int, pole: complex) -> NDArray[np.void]:
+    grid = np.zeros((), _GRID)
+    grid["at_nyquist"] = at_nyquist = abs(hz - fs / 2) < 1.0
     tones_hz = (fs / 2 if at_nyquist else hz) * np.arange(1, HARMONICS + 2)
-    aliases_hz = abs(tones_hz - fs * np.round(tones_hz / fs))
-    usable = aliases_hz >= CLEARANCE_HZ
-    usable[3:] &= aliases_hz[3:] >= HIGH_PASS_HZ  # too faint to be worth a risk to the ECG
-    usable[1:] &= abs(aliases_hz[1:] - aliases_hz[0]) >= CLEARANCE_HZ
     turns = np.exp(2j * np.pi * tones_hz / fs)
-    gains = (turns - 1) ** 2 / ((turns - pole) * (turns - np.conj(pole)))
-    scale = np.divide(2 / length, gains, np.zeros_like(gains), where=usable)
-    image = np.conj(gains[0]) / gains[0] * np.mean(turns[0] ** (2 * np.arange(1, length + 1)))
-    apart = 2 * np.pi * abs(fs - 2 * hz) * length / fs
-    widest = WIDEST if at_nyquist else min(WIDEST, apart / 4.5)
-    crowded = (usable[1:] & (abs(aliases_hz[1:] - aliases_hz[0]) < 0.6 / FRAME_S)).any()
-    return tones_hz[0], turns[0], at_nyquist, scale, image, widest, crowded, 3 / max(1 - abs(image), 0.05)
+    grid["hz"], grid["turn"] = tones_hz[0], turns[0]
+
+    aliases_hz = abs(tones_hz - fs * np.round(tones_hz / fs))
+    apart_hz = abs(aliases_hz[1:] - aliases_hz[0])
+    usable = aliases_hz >= CLEARANCE_HZ
+    usable[1:] &= apart_hz >= CLEARANCE_HZ
+    usable[3:] &= aliases_hz[3:] >= HIGH_PASS_HZ  # too faint to be worth a risk to the ECG
+    grid["folded"] = folded = next((h for h in (0, 1) if abs((h + 3) * hz - fs) < CLEARANCE_HZ), -1)
+    grid["crowded"] = folded >= 0 or (usable[1:] & (apart_hz < 0.6 / FRAME_S)).any()
+
+    gains = (turns - 1) ** 2 / ((turns - pole) * (turns - np.conj(pole)))  # of the high-pass
+    grid["scale"] = np.divide(2 / length, gains, np.zeros_like(gains), where=usable)
+    grid["image"] = image = np.conj(gains[0]) / gains[0] * np.mean(turns[0] ** (2 * np.arange(1, length + 1)))
+    grid["quiet"] = QUIET / max(1 - abs(image), 0.05)
+    to_image = 2 * np.pi * abs(fs - 2 * hz) * length / fs
+    grid["widest"] = WIDEST if at_nyquist else min(WIDEST, to_image / 4.5)
+    return grid
 
 
 @inline
@@ -127,5 +137,5 @@ def restart(state: Record) -> None:
     state.cancelling = state.strong = False
     state.frames, state.patience = 0, TRIAL_FRAMES
     state.benefit = state.typical_miss = state.last_change = state.passed[0] = state.passed[1] = 0.0
-    state.last_residual = math.nan
+    state.usual_amplitude, state.last_residual = 0.0, math.nan
     start_frame(state)

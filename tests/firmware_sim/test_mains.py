@@ -40,15 +40,18 @@ def test_wandering_hum_falls_by_30_db(fs, hz, period_s):
     assert fall_db(x, hum(len(x), fs, hz, period_s), fs) > 30
 
 
-@pytest.mark.parametrize(("fs", "hz"), [(100, 60), (125, 50), (128, 50), (128, 60), (250, 50), (360, 60)])
+@pytest.mark.parametrize(
+    ("fs", "hz"), [(100, 60), (125, 50), (128, 50), (128, 60), (200, 50), (250, 50), (360, 60)]
+)
 def test_harmonics_and_their_aliases_go_too(fs, hz):
     x = ecg(fs)
     assert fall_db(x, hum(len(x), fs, hz, 30, harmonics=[0.3, 0.2]), fs) > 30
 
 
-def test_steady_hum_at_nyquist_goes():
-    x = ecg(100)
-    assert fall_db(x, hum(len(x), 100, 50), 100) > 30
+@pytest.mark.parametrize("fs", [100, 150, 200])
+def test_steady_hum_goes_even_at_nyquist_or_under_its_own_alias(fs):
+    x = ecg(fs)
+    assert fall_db(x, hum(len(x), fs, 50, harmonics=[0, 0.2]), fs) > 30
 
 
 @pytest.mark.parametrize("hz", [49.6, 50, 60.4])
