@@ -14,6 +14,7 @@ from firmware_sim.mains.trend import correct, predict, share_of
 DRIFT_HZ = 2.0  # the furthest from nominal that is still mains
 SETTLING_FRAMES = 2  # in which the carrier simply jumps to what is seen
 PATIENT_FRAMES = 25  # without benefit, before hum that was found is given up
+EAGER_TRIALS, RESTING_FRAMES = 10, 25  # after that many in vain, a rest follows each pair, to save time
 LONGEST_GAP_FRAMES = 12
 HELPS, USELESS = 0.35, 0.08  # the benefit at which cancelling starts, and stops
 # The hum's power over the typical miss at which its harmonics start to matter, and stop.
@@ -25,6 +26,11 @@ def cancel_mains(state: Record, x: NDArray[np.float64]) -> None:
     """Takes the hum out of `x`, in place. Samples that are not finite stay as they are."""
     start = 0
     while start < len(x):
+        if state.resting:
+            count = min(len(x) - start, state.resting)
+            state.resting -= count
+            start += count
+            continue
         count = min(len(x) - start, state.frame_length - state.filled)
         _subtract_and_measure(state, x, start, count)
         if state.filled == state.frame_length:
@@ -79,6 +85,9 @@ def _end_frame(state: Record) -> None:
         restart(state)
     elif state.patience <= 0:
         state.grid ^= state.automatic
+        state.failures += 1
+        if state.failures > EAGER_TRIALS and state.failures % 2 == 0:
+            state.resting = RESTING_FRAMES * state.frame_length
         restart(state)
     else:
         drift = state.phase.slope
@@ -112,17 +121,26 @@ def _correct_fundamental(state: Record, miss: complex, weight: float) -> None:
 
     Near Nyquist the carrier's mirror image mixes the two, so each is cleared of the other's likely share.
     """
-    if state.grids[state.grid].at_nyquist:
+    grid, amplitude = state.grids[state.grid], state.amplitude.value
+    if grid.at_nyquist:
         correct(state.amplitude, miss.real, weight, 2.0)
-        return
-    image = state.grids[state.grid].image * (state.carrier * state.carrier).conjugate()
-    along, across, mixed = 1 + image.real, 1 - image.real, image.imag
-    from_phase = mixed * share_of(state.phase, weight, across) * state.phase.p00
-    from_amplitude = mixed * share_of(state.amplitude, weight, along) * state.amplitude.p00
-    correct(state.amplitude, miss.real - from_phase * miss.imag, weight, along - from_phase * mixed)
-    amplitude, aside = state.amplitude.value, miss.imag - from_amplitude * miss.real
-    angle = aside * amplitude / (amplitude * amplitude + aside * aside + TINY)
-    correct(state.phase, angle, weight, across - from_amplitude * mixed)
+    elif grid.image == 0:
+        correct(state.amplitude, miss.real, weight, 1.0)
+        correct(state.phase, _angle(miss.imag, amplitude), weight, 1.0)
+    else:
+        image = grid.image * (state.carrier * state.carrier).conjugate()
+        along, across, mixed = 1 + image.real, 1 - image.real, image.imag
+        from_phase = mixed * share_of(state.phase, weight, across) * state.phase.p00
+        from_amplitude = mixed * share_of(state.amplitude, weight, along) * state.amplitude.p00
+        correct(state.amplitude, miss.real - from_phase * miss.imag, weight, along - from_phase * mixed)
+        angle = _angle(miss.imag - from_amplitude * miss.real, state.amplitude.value)
+        correct(state.phase, angle, weight, across - from_amplitude * mixed)
+
+
+@inline
+def _angle(aside: float, amplitude: float) -> float:
+    """The phase error that a sideways miss stands for, while it is small; never more than half a radian."""
+    return aside * amplitude / (amplitude * amplitude + aside * aside + TINY)
 
 
 @inline
@@ -143,7 +161,7 @@ def _judge(state: Record, miss: complex, weight: float) -> None:
     state.benefit += (vote - state.benefit) / min(state.frames + 6, 25)
     state.cancelling = state.benefit > (USELESS if state.cancelling else HELPS)
     if state.cancelling:
-        state.patience = PATIENT_FRAMES
+        state.patience, state.failures = PATIENT_FRAMES, 0
     elif state.benefit < USELESS:
         state.patience -= 1
     state.typical_miss += 0.2 * weight * (after - state.typical_miss)

@@ -24,7 +24,7 @@ _GRID = np.dtype(
         ("turn", np.complex128),  # of the carrier, in a sample
         ("at_nyquist", np.bool_),  # there the hum has an amplitude but no phase
         ("scale", np.complex128, (1 + HARMONICS,)),  # from a frame's sum to an amplitude; 0 skips the tone
-        ("image", np.complex128),  # how much of the carrier's mirror image that sum takes in
+        ("image", np.complex128),  # how much of the carrier's mirror image that sum takes in; or 0
         ("widest", np.float64),  # the bandwidth that keeps clear of that image, in radians a frame
         ("crowded", np.bool_),  # an alias lies so near that it passes for noise on the fundamental
         ("folded", np.int64),  # the harmonic whose alias falls on the fundamental, by index; or -1
@@ -62,6 +62,8 @@ MAINS = np.dtype(
         ("frames", np.int64),  # measured since the last restart
         ("gap_frames", np.int64),
         ("patience", np.int64),  # frames left in which to show a benefit
+        ("failures", np.int64),  # trials in a row that showed none
+        ("resting", np.int64),  # samples to let by before the next
         ("benefit", np.float64),  # -1 to 1: how much quieter the prediction has made the band of late
         ("typical_miss", np.float64),
         ("recent_energy", np.float64, (QUIET_FRAMES,)),
@@ -106,7 +108,8 @@ def _grid(hz: float, fs: float, length: int, pole: complex) -> NDArray[np.void]:
 
     gains = (turns - 1) ** 2 / ((turns - pole) * (turns - np.conj(pole)))  # of the high-pass
     grid["scale"] = np.divide(2 / length, gains, np.zeros_like(gains), where=usable)
-    grid["image"] = image = np.conj(gains[0]) / gains[0] * np.mean(turns[0] ** (2 * np.arange(1, length + 1)))
+    image = np.conj(gains[0]) / gains[0] * np.mean(turns[0] ** (2 * np.arange(1, length + 1)))
+    grid["image"] = image if abs(image) > 0.1 else 0
     grid["quiet"] = QUIET / max(1 - abs(image), 0.05)
     to_image = 2 * np.pi * abs(fs - 2 * hz) * length / fs
     grid["widest"] = WIDEST if at_nyquist else min(WIDEST, to_image / 4.5)

@@ -67,6 +67,14 @@ def test_told_one_frequency_it_leaves_the_other():
     np.testing.assert_array_equal(cancelled(x, 360, mains=60)[0], x)
 
 
+@pytest.mark.parametrize("hz", [50, 60])
+def test_hum_that_starts_late_is_gone_in_three_seconds(hz):
+    x = ecg(360, 25)
+    added = hum(len(x), 360, hz)
+    added[: 20 * 360] = 0
+    assert fall_db(x, added, 360, from_s=23) > 30
+
+
 def test_it_follows_a_change_of_frequency():
     x = ecg(360)
     added = np.concatenate([hum(15 * 360, 360, 60), hum(25 * 360, 360, 50)])
