@@ -7,7 +7,7 @@ import numpy as np
 from firmware_sim.beats import SignalState
 from firmware_sim.fetal.rhythm import SHORTEST_RR_S, TALL, next_beat
 from firmware_sim.jit import Record, inline, step
-from firmware_sim.stream import INPUT, Found, Records, Samples, hop_at
+from firmware_sim.stream import INPUT, Found, Records, Samples
 
 BELIEVED, DOUBTED = 0.7, 0.45  # the belief at which the signal turns good, and noisy
 LIKELY, BRIDGED_S = 0.55, 10.0  # for this long after such belief, or after the start, all beats are given out
@@ -42,9 +42,11 @@ def report_hop(
     start = stream.now - stream.lag - stream.hop
     if start + stream.hop <= stream.emitted or start >= stream.end:
         return
-    state = SignalState.LEAD_OFF.value if lead_off else _state_of(report, rhythm, stream, rings, start)
+    present, moves = _survey(stream, rings, start)
+    state = SignalState.LEAD_OFF.value if lead_off else _state_of(report, rhythm, stream.fs, present, moves)
     heard = state <= SignalState.NOISY.value
-    report.unbroken &= heard
+    whole = heard and present >= min(start + stream.hop, stream.end) - max(start, stream.emitted)
+    report.unbroken &= whole
     report.age += stream.hop
     if state == SignalState.GOOD.value:
         report.last_good = report.age
@@ -71,23 +73,31 @@ def report_hop(
         elif peak.sample >= stream.emitted and peak.sample - report.last_beat >= SHORTEST_RR_S * stream.fs:
             _give_beat(report, rhythm, peak, stream, rate_bpm, found.beats[stream.beats_found])
             stream.beats_found += 1
+            report.unbroken = whole
 
 
 @inline
-def _state_of(report: Record, rhythm: Record, stream: Record, rings: Samples, start: int) -> int:
-    present = moves = False
-    for lead in range(len(rings)):
-        given = hop_at(stream, rings[lead, INPUT], start)
-        for i in range(len(given)):
-            present |= not math.isnan(given[i])
-            moves |= not math.isnan(given[i]) and given[i] != given[0]
+def _survey(stream: Record, rings: Samples, start: int) -> tuple[int, bool]:
+    """How many of the hop's samples are there in some lead, and whether any lead moves."""
+    first, present, moves = start & stream.mask, 0, False
+    for at in range(first, first + stream.hop):
+        there = False
+        for lead in range(len(rings)):
+            there |= not math.isnan(rings[lead, INPUT, at])
+            moves |= abs(rings[lead, INPUT, at] - rings[lead, INPUT, max(at - 1, first)]) > 0
+        present += there
+    return present, moves
+
+
+@inline
+def _state_of(report: Record, rhythm: Record, fs: float, present: int, moves: bool) -> int:
     if not present:
         return SignalState.MISSING.value
     if rhythm.belief > (DOUBTED if report.last_good == report.age else BELIEVED):
         return SignalState.GOOD.value
     if not moves:
         return SignalState.FLAT.value
-    starting = report.age < STARTING_S * stream.fs and report.last_good < 0
+    starting = report.age < STARTING_S * fs and report.last_good < 0
     return SignalState.STARTING.value if starting else SignalState.NOISY.value
 
 
@@ -102,4 +112,4 @@ def _give_beat(
     beat.quality = int(100 * rhythm.belief * min(peak.height, 1.0))
     beat.good = peak.height >= TALL and not math.isnan(rate_bpm)
     beat.morphology, beat.dominant, beat.novel = 0, True, report.last_beat < 0
-    report.last_beat, report.unbroken = peak.sample, True
+    report.last_beat = peak.sample

@@ -29,10 +29,10 @@ PLAN = np.dtype(
     [
         ("baseline_lag", np.int64),
         ("mothers_lag", np.int64),  # her beats are known this long after they come in
-        ("residual_lag", np.int64),
+        ("residual_lag", np.int64),  # she is taken out this long after
         ("mothers_reach", np.int64),  # ticks
         ("mothers_count", np.int64),
-        ("rhythm_lag", np.int64),
+        ("rhythm_lag", np.int64),  # and the child's peaks this long
     ],
     align=True,
 )
@@ -66,13 +66,9 @@ def design(fs: float, leads: int, corner_hz: float, template_beats: int) -> Desi
     plan = np.array([(lag_of(baselines), mothers_lag, residual_lag, reach, 0, rhythm_lag)], PLAN)
     beats = np.zeros(MOTHERS_BEATS, BEAT)
     beats["sample"] = -(2**60)
-    sbmm, lead_off = (
-        new_sbmm(fs, leads, template_beats, MOTHER.qrs_half_s),
-        np.zeros(lag // hop + 1, np.bool_),
-    )
-    memory = Memory(
-        plan, baselines, work, mother, beats, sbmm, child, new_rhythm(fs, stride), new_report(), lead_off
-    )
+    sbmm = new_sbmm(fs, leads, template_beats, MOTHER.qrs_half_s)
+    rhythm, lead_off = new_rhythm(fs, stride), np.zeros(lag // hop + 1, np.bool_)
+    memory = Memory(plan, baselines, work, mother, beats, sbmm, child, rhythm, new_report(), lead_off)
     return Design(hop=hop, lag=lag, memory=memory, rings=4, detects=False)
 
 
@@ -89,11 +85,9 @@ def advance(stream: Record, rings: Samples, memory: Memory, found: Found) -> Non
     for lead in range(len(rings)):
         _take_mother_out(stream, rings[lead], memory, lead)
 
-    # Until her second beat there is no estimate of the mother, and she would be learnt as the child.
     mothers_rr = _interval_before(stream.now - plan.rhythm_lag, plan.mothers_count, memory.mothers_beats)
-    match(
-        memory.child, rings, stream.now - plan.residual_lag, memory.mothers_beats, not math.isnan(mothers_rr)
-    )
+    learning = not math.isnan(mothers_rr)  # until her second beat she is not taken out, and would be learnt
+    match(memory.child, rings, stream.now - plan.residual_lag, memory.mothers_beats, learning)
     follow(memory.rhythm[0], memory.child, memory.mothers_beats, mothers_rr)
 
     hops, lead_off = newest // stream.hop, memory.lead_off

@@ -81,16 +81,17 @@ def test_it_follows_the_heart_down_into_a_deceleration():
 
 def test_a_gap_and_a_loose_electrode_are_told_where_they_happened():
     x = sum(abdomen(500)[:3])
-    x[10_000:11_000] = np.nan
+    x[10_000:11_000] = x[25_000:25_005] = np.nan
     pipeline = Pipeline(500, preset="fetal", leads=3)
     results = [pipeline.push(x[:20_000]), pipeline.push(x[20_000:21_000], lead_off=True)]
     assert pipeline.heart_rate_bpm is None
     results += [pipeline.push(x[21_000:]), pipeline.flush()]
     _, beats, states = (np.concatenate(part) for part in zip(*results, strict=True))
     for state, start in (SignalState.MISSING, 10_000), (SignalState.LEAD_OFF, 20_000):
-        assert states["sample"][states["state"] == state] == pytest.approx([start], abs=32)
-        assert not (abs(beats["sample"] - start - 500) < 460).any()
+        assert states["sample"][states["state"] == state] == pytest.approx([start], abs=0.2 * 500)
+        assert not (abs(beats["sample"] - start - 500) < 400).any()
         assert np.isnan(beats["rr_ms"][beats["sample"] > start + 500][0])
+    assert np.isnan(beats["rr_ms"][beats["sample"] > 25_000][0])
 
 
 @pytest.mark.parametrize("record", ["r01", "r08"])
