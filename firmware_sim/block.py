@@ -69,7 +69,7 @@ def _take(block: Samples, rings: Samples, at: int, count: int) -> None:
     for lead in range(leads):
         ring = rings[lead, INPUT][at:]
         for i in range(count):
-            sample = block[np.uint64(i * leads + lead)]
+            sample = block[i] if leads == 1 else block[np.uint64(i * leads + lead)]  # one lead vectorises
             ring[i] = sample if abs(sample) < LARGEST_SAMPLE else np.nan
 
 
@@ -94,6 +94,10 @@ def _emit(stream: Record, rings: Samples, clean: Samples) -> int:
         given = hop_at(stream, rings[lead, INPUT], start)[stream.emitted - start :]
         cleaned = hop_at(stream, rings[lead, OUTPUT], start)[stream.emitted - start :]
         for i in range(count):
-            clean[np.uint64(i * leads + lead)] = np.nan if np.isnan(given[i]) else cleaned[i]
+            sample = cleaned[i] + (given[i] - given[i])  # NaN where the input was
+            if leads == 1:
+                clean[i] = sample
+            else:
+                clean[np.uint64(i * leads + lead)] = sample
     stream.emitted += count
     return count * leads

@@ -24,10 +24,11 @@ EDGE_BEFORE, EDGE_AFTER = 1, 3
 SOONEST, CENTRED = EDGE_AFTER, FRAME_BINS * NOISE_FRAMES // 2 - 2
 
 # Where the bins' second difference is this share of the size, smoothing sets in at this frequency.
-USUAL_NOISE, USUAL_CORNER_HZ = 0.03, 20.0
+USUAL_NOISE, USUAL_CORNER_HZ = 0.033, 20.0
 LOWEST_CORNER_HZ = 10.0  # any lower would flatten a P wave
+EDGE_CORNER_HZ = 200.0  # above this even a QRS complex holds only noise
 # A slope is an edge if it is so many times the noise's, or this share of the size.
-EDGE_OVER_NOISE, EDGE_OF_SIZE = 7.0, 0.3
+EDGE_OVER_NOISE, EDGE_OF_SIZE = 7.0, 0.33
 
 GAUGE = np.dtype(
     [
@@ -37,7 +38,9 @@ GAUGE = np.dtype(
         ("measured", np.int64),  # the sample at which the next bin starts
         ("usual_stiffness", np.float64),  # at USUAL_NOISE
         ("stiffest", np.float64),
+        ("stiffest_at_edge", np.float64),
         ("stiffness", np.float64),  # now, away from edges
+        ("edge_stiffness", np.float64),
         ("per_edge", np.float64),  # the inverse of the squared slope that counts as an edge
         ("sway", np.float64),  # the mean step from one frame to the next, over the size
         ("means", np.float64, (2,)),  # of the last two bins
@@ -64,6 +67,7 @@ def new_gauges(fs: float, leads: int, smoothing: float, behind: int) -> Records:
     gauges["bin"], gauges["behind"] = max(round(BIN_S * fs), 1), behind
     gauges["usual_stiffness"] = smoothing * stiffness_for(USUAL_CORNER_HZ, fs)
     gauges["stiffest"] = smoothing * stiffness_for(LOWEST_CORNER_HZ, fs)
+    gauges["stiffest_at_edge"] = smoothing * stiffness_for(EDGE_CORNER_HZ, fs)
     gauges["means"] = gauges["last_level"] = np.nan
     gauges["frame_highest"], gauges["frame_lowest"] = -np.inf, np.inf
     return gauges
@@ -86,24 +90,24 @@ def follow_noise(
     if gauge.bins == 0:
         gauge.measured = start
     for first in range(gauge.measured, end - length + 1, length):
-        total, highest, lowest = 0.0, gauge.frame_highest, gauge.frame_lowest
+        total = signal_total = 0.0
         for sample in range(first, first + length):
-            at = np.uint64(sample & mask)
-            total += residual[at]
-            highest = signal[at] if signal[at] > highest else highest
-            lowest = signal[at] if signal[at] < lowest else lowest
-        gauge.frame_highest, gauge.frame_lowest, gauge.measured = highest, lowest, first + length
-        _take_bin(gauge, total * per_sample)
+            total += residual[np.uint64(sample & mask)]
+            signal_total += signal[np.uint64(sample & mask)]
+        gauge.measured = first + length
+        _take_bin(gauge, total * per_sample, signal_total * per_sample)
 
         eased, judged = _calm(gauge), first - gauge.behind * length
-        tie = eased * gauge.stiffness
+        tie = gauge.edge_stiffness + eased * (gauge.stiffness - gauge.edge_stiffness)
         for sample in range(judged, judged + length):
             at = np.uint64(sample & mask)
             stiffness[at], calm[at] = tie, eased
 
 
 @inline
-def _take_bin(gauge: Record, mean: float) -> None:
+def _take_bin(gauge: Record, mean: float, signal: float) -> None:
+    gauge.frame_highest = signal if signal > gauge.frame_highest else gauge.frame_highest
+    gauge.frame_lowest = signal if signal < gauge.frame_lowest else gauge.frame_lowest
     slope, bend = mean - gauge.means[1], mean - 2 * gauge.means[0] + gauge.means[1]
     gauge.means[1], gauge.means[0] = gauge.means[0], mean
     gauge.slopes[gauge.bins & (KEPT_BINS - 1)] = slope * slope
@@ -154,6 +158,7 @@ def _judge(gauge: Record) -> None:
         noise = math.sqrt(_third_lowest(gauge.bends)) / (USUAL_NOISE * size)
         gauge.stiffness = min(gauge.usual_stiffness * noise * math.sqrt(noise), gauge.stiffest)
         gauge.per_edge, gauge.sway = 1 / edge, steps / (NOISE_FRAMES * size)
+    gauge.edge_stiffness = min(gauge.stiffness, gauge.stiffest_at_edge)
 
 
 @inline

@@ -11,6 +11,7 @@ import numpy as np
 
 from firmware_sim import beat_model
 from firmware_sim.block import block_kernel
+from firmware_sim.coarse import CoarseBaseline, new_coarse_baseline, subtract_baseline
 from firmware_sim.jit import Record, inline, step
 from firmware_sim.noise import CENTRED, follow_noise, gauge_wait, new_gauges
 from firmware_sim.qvr import Floats, hop_for, new_smoother, smooth, stiffness_for
@@ -26,7 +27,7 @@ LEAST_SMOOTHING = 0.15  # of the full stiffness, where the model is not trusted
 
 # The baseline's corner rises by 1 Hz for this much wander, and this much sway. Both must agree, because
 # breathing moves the one and a change in the heartbeat the other.
-WANDER_PER_HZ, SWAY_PER_HZ = 0.025, 0.01
+WANDER_PER_HZ, SWAY_PER_HZ = 0.025, 0.011
 EDGE_SHARE = 0.2  # of the rise; with all of it the baseline would eat into a beat that the detector missed
 NO_BEATS_S = 1.0  # so long after the last beat that a template explained, the corner is back at its lowest
 
@@ -37,10 +38,8 @@ class Memory(NamedTuple):
     settings: Records
     model: beat_model.BeatModel
     gauges: Records
-    levellers: Records  # plain baseline removal, for the templates to learn from
-    leveller_work: Floats
-    baselines: Records
-    baseline_work: Floats
+    leveller: CoarseBaseline  # plain baseline removal, for the templates to learn from
+    baseline: CoarseBaseline
     smoothers: Records
     smoother_work: Floats
     scratch: Samples  # two hops
@@ -58,8 +57,8 @@ def design(
         np.array([(model_lag * hop, corner_hz, max(corner_hz, highest_corner_hz))], SETTINGS),
         beat_model.new_beat_model(fs, leads, template_beats),
         gauges,
-        *new_smoother(stiffness_for(corner_hz, fs), hop, gauged_lag, leads),
-        *new_smoother(stiffness_for(corner_hz, fs), hop, lag - gauged_lag, leads),
+        new_coarse_baseline(stiffness_for(corner_hz, fs), hop, gauged_lag, leads),
+        new_coarse_baseline(stiffness_for(corner_hz, fs), hop, lag - gauged_lag, leads),
         *new_smoother(0, hop, math.ceil(SMOOTHER_AHEAD_S * fs / hop), leads),
         np.zeros((2, hop)),
     )
@@ -82,10 +81,10 @@ def advance(stream: Record, rings: Samples, memory: Memory, found: Found) -> Non
 
 @inline
 def _model_beats(stream: Record, own: Samples, memory: Memory, lead: int) -> None:
-    hop, newest, leveller = stream.hop, stream.now - stream.hop, memory.levellers[lead]
-    start = newest - leveller.ahead * hop
-    given, levelled = hop_at(stream, own[INPUT], newest), hop_at(stream, own[LEVELLED], start)
-    smooth(leveller, memory.leveller_work[lead], given, None, None, levelled)
+    hop, newest = stream.hop, stream.now - stream.hop
+    start = newest - memory.leveller.smoothers[lead].ahead * hop
+    given, levelled = hop_at(stream, own[INPUT], start), hop_at(stream, own[LEVELLED], start)
+    subtract_baseline(memory.leveller, lead, hop_at(stream, own[INPUT], newest), None, given, levelled)
     beat_model.learn_beats(memory.model, lead, own[LEVELLED], newest - stream.lag, start + hop)
 
     start = newest - memory.settings[0].model_lag
@@ -102,9 +101,9 @@ def _model_beats(stream: Record, own: Samples, memory: Memory, lead: int) -> Non
 
 @inline
 def _remove_baseline(stream: Record, own: Samples, memory: Memory, lead: int) -> None:
-    baseline, model, settings = memory.baselines[lead], memory.model.states[lead], memory.settings[0]
+    model, settings = memory.model.states[lead], memory.settings[0]
     oldest = stream.now - stream.lag - stream.hop
-    start = oldest + baseline.ahead * stream.hop
+    start = oldest + memory.baseline.smoothers[lead].ahead * stream.hop
     # Where few beats fit a template the model knows little, and this becomes plain QVR.
     doubt = model.unexplained * model.unexplained
     rise_hz = 0.0
@@ -118,8 +117,8 @@ def _remove_baseline(stream: Record, own: Samples, memory: Memory, lead: int) ->
     for i in range(stream.hop):
         share = calm[i] if calm[i] > EDGE_SHARE else EDGE_SHARE
         weights[i] = (trust[i] + doubt * (1 - trust[i])) * (1 + extra * share)
-    residual, cleaned = hop_at(stream, own[RESIDUAL], start), hop_at(stream, own[OUTPUT], oldest)
-    smooth(baseline, memory.baseline_work[lead], residual, None, weights, cleaned)
+    given, cleaned = hop_at(stream, own[INPUT], oldest), hop_at(stream, own[OUTPUT], oldest)
+    subtract_baseline(memory.baseline, lead, hop_at(stream, own[RESIDUAL], start), weights, given, cleaned)
 
 
 @inline
@@ -131,9 +130,9 @@ def _remove_roughness(stream: Record, own: Samples, memory: Memory, lead: int) -
     for i in range(stream.hop):
         ties[i] = stiffness[i] * (trust[i] if trust[i] > LEAST_SMOOTHING else LEAST_SMOOTHING)
     smooth(smoother, memory.smoother_work[lead], hop_at(stream, own[RESIDUAL], start), ties, None, rough)
-    expected, cleaned = hop_at(stream, own[EXPECTED], oldest), hop_at(stream, own[OUTPUT], oldest)
+    cleaned = hop_at(stream, own[OUTPUT], oldest)
     for i in range(stream.hop):
-        cleaned[i] += expected[i] - rough[i]
+        cleaned[i] -= rough[i]
 
 
 process = block_kernel(advance)
