@@ -40,7 +40,8 @@ class Score:
 
     def line(self, name):
         missed, false = (self.counts[key] - self.counts["matched"] for key in ("labelled", "found"))
-        return f"{name:<28}{self.counts['labelled']:>8}{missed:>8}{false:>8}{self.f1:>9.3f}{self.timing_p95_ms:>8.1f}"
+        counts = f"{self.counts['labelled']:>8}{missed:>8}{false:>8}"
+        return f"{name:<28}{counts}{self.f1:>9.3f}{self.timing_p95_ms:>8.1f}"
 
 
 HEADING = f"{'':<28}{'beats':>8}{'missed':>8}{'false':>8}{'F1 %':>9}{'p95 ms':>8}"

@@ -36,9 +36,8 @@ def load(record):
 
 def compare(name, ours, peer_name, theirs, count, unit="sample", repeats=9):
     ours_ns, theirs_ns = (1e9 * seconds / count for seconds in best_cpu_s(ours, theirs, repeats=repeats))
-    print(
-        f"{name:<22}{ours_ns:>9.1f} ns a {unit:<7}{peer_name:<34}{theirs_ns:>9.1f} ns{theirs_ns / ours_ns:>7.2f} x"
-    )
+    ours_text, theirs_text = f"{ours_ns:>9.1f} ns a {unit:<8}", f"{theirs_ns:>9.1f} ns"
+    print(f"{name:<18}{ours_text}{peer_name:<33}{theirs_text}{theirs_ns / ours_ns:>7.2f} x")
 
 
 def against_whole_record_peers(x, fs):
@@ -146,9 +145,7 @@ def main():
     parser.add_argument("record", nargs="?", help="a WFDB record; default: 30 minutes of the synthetic ECG")
     x, fs = load(parser.parse_args().record)
     warnings.simplefilter("ignore")
-    print(
-        f"{len(x)} samples at {fs:g} Hz; {platform.machine()}, Python {platform.python_version()}; best CPU times\n"
-    )
+    print(f"{len(x)} samples at {fs:g} Hz; {platform.machine()}, Python {platform.python_version()}\n")
     for measure in against_whole_record_peers, against_banded_solve, small_blocks, scaling, two_threads:
         measure(x, fs)
 

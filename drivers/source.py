@@ -42,7 +42,7 @@ class StreamInfo:
     fs: float
     channels: tuple[Channel, ...]
     leads: tuple[int, ...] = (0,)  # the channels to process; beats come from the first
-    length: int | None = None  # in samples, if known in advance
+    length: int | None = None  # in samples, or an estimate, if known in advance
     live: bool = False  # samples come whether or not anyone reads them
     notes: tuple[str, ...] = ()  # what was assumed or measured, a line each, for the user
 

@@ -9,12 +9,13 @@ from firmware_sim.detector import MISSING_COUNT
 from firmware_sim.detector.arithmetic import at, i32, put
 from firmware_sim.detector.rescale import rescale
 from firmware_sim.detector.sampling import FULL_SCALE, extremes
+from firmware_sim.detector.state import WINDOW_S
 from firmware_sim.jit import Record, inline, step
 
 COMFORTABLE_OCTAVES = 14  # a new range puts the signal near 2**14 counts
 SMALLEST_SWING = 2**9  # counts in a second; below this the range is too coarse
 OUT_OF_RANGE = 2.0 * FULL_SCALE
-RUN = 256  # samples
+RUN = 512  # samples
 
 RANGER = np.dtype(
     [
@@ -35,7 +36,7 @@ def new_ranger(fs: float) -> NDArray[np.void]:
     ranger = np.zeros(1, RANGER)
     ranger["zero"], ranger["gain"] = math.nan, math.inf
     ranger["highest"], ranger["lowest"] = -math.inf, math.inf
-    ranger["check_samples"] = ranger["until_check"] = round(fs)
+    ranger["check_samples"] = ranger["until_check"] = 2 * round(WINDOW_S * fs)  # so that runs end together
     return ranger
 
 

@@ -12,6 +12,7 @@ Ints: TypeAlias = Any
 
 i32: Any = np.int32
 u32: Any = np.uint32
+intp: Any = np.intp  # for a loop's index, which then needs no widening at each turn
 
 OCTAVE = 256  # a level is log2 of an amplitude, times this
 

@@ -68,7 +68,7 @@ def derivative(x: Ints, n: Int) -> Int:
 
 
 @inline
-def filter_band(band: Record, trace: Ints, first: Int, stop: Int, low_span: Int, high_span: Int) -> None:
+def filter_band(band: Record, trace: Ints, first: int, stop: int, low_span: int, high_span: int) -> None:
     low_1, low_2, low_sum = at(band.low, first - 1), at(band.low, first - 2), band.low_sum
     for slot in range(first, stop):
         low_1, low_2 = low_pass(trace, slot, low_span, low_1, low_2), low_1
@@ -76,15 +76,22 @@ def filter_band(band: Record, trace: Ints, first: Int, stop: Int, low_span: Int,
         high, low_sum = high_pass(band.low, slot, high_span, low_sum)
         put(band.high, slot - HIGH_START, high)
     band.low_sum = low_sum
+
+
+@inline
+def differentiate(band: Record, first: int, stop: int) -> None:
     for slot in range(first, stop):
         put(band.slope, slot, derivative(band.high, slot - HIGH_START))
 
 
-@step
-def filter_bands(detector: Record, first: Int, stop: Int) -> None:
+@inline
+def filter_bands(detector: Record, first: int, stop: int) -> None:
     filter_band(detector.slow, detector.trace, first, stop, SLOW_LOW_SPAN, SLOW_HIGH_SPAN)
     filter_band(detector.fast, detector.trace, first, stop, FAST_LOW_SPAN, FAST_HIGH_SPAN)
     filter_band(detector.sharp, detector.trace, first, stop, SHARP_LOW_SPAN, SHARP_HIGH_SPAN)
+    differentiate(detector.slow, first, stop)
+    differentiate(detector.fast, first, stop)
+    differentiate(detector.sharp, first, stop)
 
 
 @step

@@ -1,6 +1,6 @@
 """Every crest of the fast band's envelope might be a beat. Each is measured, and matched to known shapes."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, at, clamp, i32, level_of, magnitude, scaled
+from firmware_sim.detector.arithmetic import OCTAVE, Int, at, clamp, i32, intp, level_of, magnitude, scaled
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
     FAST_DELAY,
@@ -29,6 +29,8 @@ BROAD_POINTS = 21  # every other tick
 
 FAINT = 640  # below a usual beat
 STANDS_OUT = 384  # contrast
+USUAL_SHORTFALL = 64  # breathing varies the size of a beat this much
+SHORTFALL_WEIGHT = 12
 ESTABLISHED_BEATS = 3  # noise seldom takes the same shape three times
 EVEN_SHARP_WEIGHT = 11  # of 16, when the sharp and the slow band are equally clear
 SHARP_WEIGHT_PER_OCTAVE = 16
@@ -37,10 +39,10 @@ SHARP_WEIGHT_PER_OCTAVE = 16
 @inline
 def follow_envelope(detector: Record, stop: Int) -> bool:
     """Moves on towards a slot. Stops early, with True, where a crest has stood unbeaten for 100 ms."""
-    slope, slot, passed = detector.fast.slope, detector.slot, False
+    slope, slot, passed = detector.fast.slope, intp(detector.slot), False
     height, crest, age = detector.envelope, detector.crest, detector.crest_age
     while slot < stop and not passed:
-        slot = i32(slot + 1)
+        slot += 1
         rise = i32(magnitude(at(slope, slot)) - magnitude(at(slope, slot - ENVELOPE_TICKS)))
         height = i32(height + rise)
         rising_height = height if rise > 0 else i32(0)
@@ -110,26 +112,30 @@ def match_common_shapes(detector: Record, candidate: Record, centre: Int) -> tup
     # The band in which beats stand further above the noise has the greater say.
     lead = i32(clearance(detector.levels, SHARP) - clearance(detector.levels, SLOW))
     sharp_weight = clamp(EVEN_SHARP_WEIGHT + scaled(lead, SHARP_WEIGHT_PER_OCTAVE, 8), 0, 16)
-    like, aligned = i32(-1), centre
-    if detector.classes[detector.dominant].beats:
-        like = detector.dominant
-        aligned, candidate.likeness = match_shape(detector, candidate, centre, like, sharp_weight)
-    other = detector.runner_up
-    if (
-        candidate.likeness < UNMISTAKABLE
-        and other != like
-        and detector.classes[other].beats >= ESTABLISHED_BEATS
-    ):
-        other_aligned, likeness = match_shape(detector, candidate, centre, other, sharp_weight)
-        if likeness > candidate.likeness:
-            like, aligned, candidate.likeness = other, other_aligned, likeness
+    like, other = detector.dominant, detector.runner_up
+    if not detector.classes[like].beats:
+        return i32(-1), centre
+    aligned, likeness = match_shape(detector, candidate, centre, like, sharp_weight)
+    fit = i32(likeness - shortfall(candidate, detector.classes[like]))
+    if fit < UNMISTAKABLE and other != like and detector.classes[other].beats >= ESTABLISHED_BEATS:
+        other_aligned, other_likeness = match_shape(detector, candidate, centre, other, sharp_weight)
+        if other_likeness - shortfall(candidate, detector.classes[other]) > fit:
+            like, aligned, likeness = other, other_aligned, other_likeness
         else:
             view_bands(detector, candidate, aligned)
-    if like >= 0:
-        candidate.over_like = clamp(
-            candidate.level[SLOW] - detector.classes[like].level[SLOW], -16 * OCTAVE, 16 * OCTAVE
-        )
+    candidate.likeness, candidate.over_like = likeness, over_class(candidate, detector.classes[like])
     return like, aligned
+
+
+@step
+def over_class(candidate: Record, shape_class: Record) -> Int:
+    return clamp(candidate.level[SLOW] - shape_class.level[SLOW], -16 * OCTAVE, 16 * OCTAVE)
+
+
+@step
+def shortfall(candidate: Record, shape_class: Record) -> Int:
+    """A far larger class is a poor match, however alike the shapes."""
+    return scaled(max(-over_class(candidate, shape_class) - USUAL_SHORTFALL, 0), SHORTFALL_WEIGHT, 4)
 
 
 @step

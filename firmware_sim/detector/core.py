@@ -1,6 +1,6 @@
 """The detector's entry points. Samples are filtered a run at a time, and then looked at tick by tick."""
 
-from firmware_sim.detector.arithmetic import Int, Ints, at, i32, put, u32
+from firmware_sim.detector.arithmetic import Int, Ints, at, i32, intp, put, u32
 from firmware_sim.detector.bands import filter_bands, slide_lines
 from firmware_sim.detector.candidates import MEASURE_AGE, follow_envelope, measure_candidate
 from firmware_sim.detector.condition import LEAD_OFF, close_window, enter, watch_rails
@@ -51,8 +51,9 @@ def make_room(detector: Record) -> Int:
 
 
 @step
-def filter_new_ticks(detector: Record, first: Int) -> None:
-    stop, gaps, total = detector.filled, detector.sampler.gaps, detector.condition.trace_sum
+def filter_new_ticks(detector: Record, first_slot: Int) -> None:
+    first, stop = intp(first_slot), intp(detector.filled)
+    gaps, total = detector.sampler.gaps, detector.condition.trace_sum
     for slot in range(first, stop):
         put(detector.gaps, slot, gaps)
         total = i32(total + at(detector.trace, slot))

@@ -11,9 +11,9 @@ from firmware_sim.detector.state import FAST, QUEUE, SLOW, ticks
 from firmware_sim.jit import Record, inline, step
 
 # Pan and Tompkins's two thresholds. Between them, a candidate counts only if the rhythm misses a beat there.
-SURE = 344
+SURE = 328
 POSSIBLE = 200
-HOLE = 352  # of WHOLE_INTERVAL, from the last beat to the next
+HOLE = 368  # of WHOLE_INTERVAL, from the last beat to the next
 HOLE_WEIGHT = 80
 OVERDUE = 410  # of WHOLE_INTERVAL: search-back waits no longer for the next beat
 
@@ -24,8 +24,10 @@ SMALL_HOLD = ticks(350)  # it may be a P wave
 
 SMALL = 352  # below a usual beat
 LONGEST_PR = ticks(270)  # from peak to peak
-P_WAVE_DROP = 48
+P_WAVE_DROP = 96
 WARY_BEATS = 8
+RIVAL_SPAN = ticks(220)  # two candidates this close are one beat at most
+LATER_CREDIT = 32  # of two alike, the first is the P wave
 RIVAL_DROP = 96  # a crest this much smaller may still win by its shape
 RIVAL_SIZE_WEIGHT = 8
 
@@ -84,10 +86,10 @@ def contest(detector: Record, candidate: Record) -> None:
     held_is_p_wave = candidate.score >= SURE and follows_its_p_wave(candidate, held)
     if held_is_p_wave and min(held.likeness, candidate.likeness) > FAMILIAR:
         detector.wary_beats = WARY_BEATS
-    if not held_is_p_wave and apart >= REFRACTORY and is_beat(detector, candidate.tick):
+    if not held_is_p_wave and apart >= RIVAL_SPAN and is_beat(detector, candidate.tick):
         settle(detector, candidate.tick)
         candidate.score = weigh(detector, candidate)
-    elif held_is_p_wave or candidate.score + weighted(steeper, RIVAL_SIZE_WEIGHT) > held.score:
+    elif held_is_p_wave or candidate.score + weighted(steeper, RIVAL_SIZE_WEIGHT) + LATER_CREDIT > held.score:
         detector.holding = 0
         if apart >= REFRACTORY:
             learn_noise(detector.levels, held)
@@ -114,7 +116,7 @@ def rival_is_rising(detector: Record) -> bool:
     if not detector.crest or apart >= LONGEST_PR:
         return False
     steeper = i32(level_of(detector.crest) - detector.held.level[FAST])
-    return bool(steeper > (-RIVAL_DROP if apart < REFRACTORY + 4 else P_WAVE_DROP))
+    return bool(steeper > (-RIVAL_DROP if apart < RIVAL_SPAN + 4 else P_WAVE_DROP))
 
 
 @step

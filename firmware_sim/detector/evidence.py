@@ -14,7 +14,8 @@ from firmware_sim.jit import Record, step
 
 IMPOSSIBLE = -16 * OCTAVE
 SMALLEST = 900  # below a usual beat: about a twelfth
-CLEAN = 800  # the fast band's clearance, with no noise to speak of
+STEADY = 96  # contrast: hum, however large, stays below it
+CLEAN = 864  # the fast band's clearance, with no noise to speak of
 
 # A wide beat is small in the fast band. The other measures speak for it.
 SLOW_SIZE_CREDIT = 64
@@ -39,6 +40,8 @@ REFRACTORY = ticks(200)
 RELATIVE_REFRACTORY = ticks(300)
 RELATIVE_REFRACTORY_COST = 10  # a tick
 ON_TIME = 235  # of WHOLE_INTERVAL: sinus rhythm varies this much
+NEVER_EARLY = ticks(1100)  # missed beats must not teach a slow rhythm that hides the rest
+EXCUSED_LIKENESS = 940  # an early beat of the usual shape is atrial, not noise
 EARLY_WEIGHT = 16
 EARLY_WEIGHT_PER_DOUBT = 24
 
@@ -65,6 +68,8 @@ FAMILIAR = 920  # likeness
 def weigh(detector: Record, candidate: Record) -> Int:
     levels = detector.levels
     if not candidate.side or max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -SMALLEST:
+        return i32(IMPOSSIBLE)
+    if contrast(candidate) < STEADY and candidate.likeness < FAMILIAR:
         return i32(IMPOSSIBLE)
     doubt = clamp(CLEAN - clearance(levels, FAST), 0, 2 * OCTAVE)
     interval = since(candidate.tick, detector.last.tick) if detector.last.exists else i32(2**16)
@@ -113,16 +118,14 @@ def too_early(detector: Record, candidate: Record, interval: Int, doubt: Int) ->
     if interval < REFRACTORY:
         return i32(-2 * IMPOSSIBLE)
     rhythm, last = detector.rhythm, detector.last
-    early = (
-        clamp(ON_TIME - share_of_expected(rhythm, interval), 0, WHOLE_INTERVAL) if rhythm.known else i32(0)
-    )
-    if (
-        early and last.quality < TRUSTED_QUALITY
-    ):  # the last may have been noise, and this the beat that was due
-        off_beat = magnitude(
-            share_of_expected(rhythm, since(candidate.tick, last.tick_before)) - WHOLE_INTERVAL
-        )
-        early = min(early, i32(2 * off_beat))
+    early = clamp(ON_TIME - share_of_expected(rhythm, interval), 0, max(NEVER_EARLY - interval, 0))
+    early -= scaled(early, max(candidate.likeness - EXCUSED_LIKENESS, 0), 7)
+    if not rhythm.known:
+        early = i32(0)
+    elif early and last.quality < TRUSTED_QUALITY:
+        # The last beat may have been noise, and this the one that was due.
+        from_before = share_of_expected(rhythm, since(candidate.tick, last.tick_before))
+        early = min(early, i32(2 * magnitude(from_before - WHOLE_INTERVAL)))
     # The ventricles recover sooner at a high rate.
     barely_recovered = max(min(RELATIVE_REFRACTORY, rhythm.expected) - interval, 0) * RELATIVE_REFRACTORY_COST
     return i32(weighted(early, EARLY_WEIGHT + scaled(doubt, EARLY_WEIGHT_PER_DOUBT, 8)) + barely_recovered)

@@ -24,7 +24,7 @@ def report_beat(detector: Record, beat: Record) -> None:
     # A short gap cannot hide a beat, so the rhythm may count across it. The reported interval never does.
     consecutive = last.exists and not (beat.gaps ^ last.gaps) & LONG_GAPS
     report.rr_samples = rr_samples if last.exists and beat.gaps == last.gaps else 0
-    if consecutive and (both_quality >= TRUSTED_QUALITY or detector.rhythm.known < RECENT_INTERVALS):
+    if consecutive and (both_quality >= GOOD_QUALITY or detector.rhythm.known < RECENT_INTERVALS):
         note_interval(detector.rhythm, since(beat.tick, last.tick))
     remember(last, beat, quality)
     note_beat(detector, quality >= GOOD_QUALITY, rr_samples if consecutive else i32(0))

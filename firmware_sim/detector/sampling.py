@@ -6,7 +6,7 @@ is the sample itself.
 Bit budget: |value| <= 2**18 and a tick has 2**12 parts, so |area| <= 2**30.
 """
 
-from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, put, quotient, u32
+from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, intp, put, quotient, u32
 from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS
 from firmware_sim.jit import Record, inline, step
 
@@ -70,13 +70,18 @@ def samples_within(sampler: Record, slots: Int) -> Int:
 
 
 @inline
-def pour(detector: Record, value: Int, area: Int, parts_left: Int, filled: Int) -> tuple[Int, Int, Int]:
-    """Adds one sample to the tick being filled, and writes the ticks that it completes."""
-    parts = detector.sampler.sample_parts
-    while parts >= parts_left:
-        put(detector.trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
-        parts, area, parts_left, filled = i32(parts - parts_left), i32(0), i32(TICK_PARTS), i32(filled + 1)
-    return i32(area + value * parts), i32(parts_left - parts), filled
+def pour(
+    trace: Ints, value: Int, parts: Int, area: Int, parts_left: Int, filled: Int
+) -> tuple[Int, Int, Int]:
+    """Adds a sample that lasts so many parts to the open tick, and writes the ticks that it completes."""
+    if parts < parts_left:
+        return i32(area + value * parts), i32(parts_left - parts), filled
+    put(trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
+    parts, filled = i32(parts - parts_left), filled + 1
+    if parts >= TICK_PARTS:  # below 200 Hz a sample can cover a whole tick more
+        put(trace, filled, value)
+        parts, filled = i32(parts - TICK_PARTS), filled + 1
+    return i32(value * parts), i32(TICK_PARTS - parts), filled
 
 
 @inline
@@ -84,7 +89,12 @@ def resample_held(detector: Record) -> None:
     """Turns the value that `admit` left into ticks."""
     sampler = detector.sampler
     sampler.area, sampler.parts_left, detector.filled = pour(
-        detector, sampler.value, sampler.area, sampler.parts_left, detector.filled
+        detector.trace,
+        sampler.value,
+        sampler.sample_parts,
+        sampler.area,
+        sampler.parts_left,
+        intp(detector.filled),
     )
 
 
@@ -92,9 +102,12 @@ def resample_held(detector: Record) -> None:
 def resample(detector: Record, counts: Ints, first: Int, stop: Int) -> None:
     """Turns ordinary counts into ticks."""
     sampler = detector.sampler
-    offset, area, parts_left, filled = sampler.offset, sampler.area, sampler.parts_left, detector.filled
+    offset, parts = sampler.offset, sampler.sample_parts
+    area, parts_left, filled = sampler.area, sampler.parts_left, intp(detector.filled)
     for index in range(first, stop):
-        area, parts_left, filled = pour(detector, i32(at(counts, index) - offset), area, parts_left, filled)
+        area, parts_left, filled = pour(
+            detector.trace, i32(at(counts, index) - offset), parts, area, parts_left, filled
+        )
     sampler.value = i32(at(counts, stop - 1) - offset)
     sampler.area, sampler.parts_left, detector.filled = area, parts_left, filled
 

@@ -72,9 +72,9 @@ SAMPLER = _record(
 )
 
 BAND = _record(
+    ("slope", np.int32, (SLOTS,)),  # after the derivative; first, so that LLVM vectorises its loop
     ("low", np.int32, (SLOTS,)),  # after the low-pass
     ("high", np.int32, (DERIVATIVE_SPAN + BLOCK + SPARE,)),  # after the high-pass, with little history
-    ("slope", np.int32, (SLOTS,)),  # after the derivative
     ("low_sum", np.int32),
 )
 
