@@ -21,12 +21,12 @@ PR_TO_ST_S = (sum(ST_SEGMENT) - sum(PR_SEGMENT)) / 2
 COURSE_KEPT = 0.7  # how much of its slope the baseline keeps over that time
 
 # The share of a QRS's energy that a template must explain, and how far their amplitudes may differ.
-OWN_SHARE, OWN_GAIN = 0.7, 2.0
+OWN_SHARE, OWN_GAIN = 0.83, 2.0
 BORROWED_SHARE, BORROWED_GAIN = 0.97, 1.35
 LARGEST_P_GAIN = 1.5
 
 # Even a fitted QRS varies with breathing. What no template foresaw is nearly all heartbeat.
-QRS_TRUST, UNFORESEEN_WAVE_TRUST, UNFORESEEN_QRS_TRUST = 0.3, 0.08, 0.02
+QRS_TRUST, UNFORESEEN_WAVE_TRUST, UNFORESEEN_QRS_TRUST = 0.3, 0.05, 0.02
 SHIFTED_ST_TRUST = 0.03
 
 # Rates are for each beat.
@@ -37,7 +37,7 @@ KNOTS_SPAN_S = 5.0
 ST_SCATTER_RATE = 0.1
 
 # In units of its scatter, the ST offset that starts a shift, and that keeps a confirmed one going.
-SHIFT_BEGINS, SHIFT_LASTS = 1.5, 0.3
+SHIFT_BEGINS, SHIFT_LASTS = 1.8, 0.3
 
 
 @step

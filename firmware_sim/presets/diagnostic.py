@@ -27,7 +27,8 @@ LEAST_SMOOTHING = 0.15  # of the full stiffness, where the model is not trusted
 
 # The baseline's corner rises by 1 Hz for this much wander, and this much sway. Both must agree, because
 # breathing moves the one and a change in the heartbeat the other.
-WANDER_PER_HZ, SWAY_PER_HZ = 0.025, 0.011
+WANDER_PER_HZ, SWAY_PER_HZ = 0.016, 0.01
+RESTING_WANDER = 0.008  # what a good recording shows anyway
 EDGE_SHARE = 0.2  # of the rise; with all of it the baseline would eat into a beat that the detector missed
 NO_BEATS_S = 1.0  # so long after the last beat that a template explained, the corner is back at its lowest
 
@@ -108,7 +109,8 @@ def _remove_baseline(stream: Record, own: Samples, memory: Memory, lead: int) ->
     doubt = model.unexplained * model.unexplained
     rise_hz = 0.0
     if start - model.last_fitted < NO_BEATS_S * stream.fs:
-        wanted_hz = min(model.wander / WANDER_PER_HZ, memory.gauges[lead].sway / SWAY_PER_HZ)
+        wander = model.wander - RESTING_WANDER
+        wanted_hz = min(wander / WANDER_PER_HZ, memory.gauges[lead].sway / SWAY_PER_HZ)
         rise_hz = (1 - doubt) * max(min(wanted_hz, settings.highest_hz) - settings.corner_hz, 0.0)
     # The corner rises through the weights. Under a changing stiffness, a sloping baseline would leave a hump.
     extra = (1 + rise_hz / settings.corner_hz) ** 2 - 1
