@@ -67,7 +67,8 @@ def new_gauges(fs: float, leads: int, smoothing: float, behind: int) -> Records:
     gauges["bin"], gauges["behind"] = max(round(BIN_S * fs), 1), behind
     gauges["usual_stiffness"] = smoothing * stiffness_for(USUAL_CORNER_HZ, fs)
     gauges["stiffest"] = smoothing * stiffness_for(LOWEST_CORNER_HZ, fs)
-    gauges["stiffest_at_edge"] = smoothing * stiffness_for(EDGE_CORNER_HZ, fs)
+    if fs > 3 * EDGE_CORNER_HZ:
+        gauges["stiffest_at_edge"] = smoothing * stiffness_for(EDGE_CORNER_HZ, fs)
     gauges["means"] = gauges["last_level"] = np.nan
     gauges["frame_highest"], gauges["frame_lowest"] = -np.inf, np.inf
     return gauges

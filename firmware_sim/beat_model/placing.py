@@ -63,7 +63,9 @@ def place_beats(
         placed.sample, placed.shift = beat.sample, 0.0
         placed.morphology, placed.novel = beat.morphology, beat.novel
         placed.start = beat.sample - min(state.before * state.spacing, int(SHARE_BEFORE * rr))
-        if beat.dominant:
+        # A class whose beats have all gone to the dominant template has none of its own to take over with.
+        ready = state.learnt[beat.morphology] >= min(FEWEST_BEATS, state.learnt[state.dominant])
+        if beat.dominant and ready:
             state.dominant = beat.morphology
         if _part(state, beat, WIDE_QRS)[0] >= start:
             _place(model, lead, placed, signal, expected, trust, start)
@@ -97,23 +99,12 @@ def _place(
     state.last_fitted = placed.sample
     first, end = _part(state, placed, QRS)
     distrust(trust, first, end, QRS_TRUST)
-    if placed.morphology != state.dominant:
-        return
-
-    knot = _mean_residual(signal, expected, _part(state, placed, PR_SEGMENT))
-    first = max(placed.start, start)
-    before_p = _mean_residual(signal, expected, (first, first + state.fade))
-    # The ST level is read against the baseline's course from before the P wave through the PR segment.
-    course = (
-        (knot - before_p) * PR_TO_ST_S / max((placed.sample - first) / state.fs + PR_SEGMENT[0], PR_TO_ST_S)
-    )
-    st_offset = (
-        _mean_residual(signal, expected, _part(state, placed, ST_SEGMENT)) - knot - COURSE_KEPT * course
-    )
-    if np.isfinite(st_offset):
-        _measure_wander(model, lead, placed.sample, knot)
-        if _st_has_shifted(state, st_offset):
-            distrust(trust, placed.sample, t_end, SHIFTED_ST_TRUST)
+    if placed.morphology == state.dominant:
+        knot, st_offset = _read_levels(state, placed, signal, expected, max(placed.start, start))
+        if np.isfinite(st_offset):
+            _measure_wander(model, lead, placed.sample, knot)
+            if _st_has_shifted(state, st_offset):
+                distrust(trust, placed.sample, t_end, SHIFTED_ST_TRUST)
 
 
 @inline
@@ -160,6 +151,18 @@ def _fit_p_wave(model: BeatModel, lead: int, placed: Record, signal: Samples) ->
         seen, sample = model.scratch[: len(wave)], placed.sample - (state.before - first) * state.spacing
         capture(signal, sample, placed.shift, float(state.spacing), signal[sample & (len(signal) - 1)], seen)
         scale_wave(wave, min(fit(wave, seen, model.scores)[1], LARGEST_P_GAIN))
+
+
+@step
+def _read_levels(
+    state: Record, placed: Record, signal: Samples, expected: Samples, first: int
+) -> tuple[float, float]:
+    """The residual in the PR segment, and how far the ST segment's lies off the baseline's course there."""
+    before_p = _mean_residual(signal, expected, (first, first + state.fade))
+    pr = _mean_residual(signal, expected, _part(state, placed, PR_SEGMENT))
+    st = _mean_residual(signal, expected, _part(state, placed, ST_SEGMENT))
+    slope = (pr - before_p) / max((placed.sample - first) / state.fs + PR_SEGMENT[0], PR_TO_ST_S)
+    return pr, st - pr - COURSE_KEPT * slope * PR_TO_ST_S
 
 
 @step

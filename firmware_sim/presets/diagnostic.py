@@ -26,7 +26,7 @@ SMOOTHER_AHEAD_S = 0.08
 LEAST_SMOOTHING = 0.15  # of the full stiffness, where the model is not trusted
 
 # The baseline's corner rises by 1 Hz for this much wander, and this much sway. Both must agree, because
-# breathing moves the one and a change in the heartbeat the other.
+# slow breathing can move the wander, and a change in the heartbeat the sway.
 WANDER_PER_HZ, SWAY_PER_HZ = 0.016, 0.01
 RESTING_WANDER = 0.008  # what a good recording shows anyway
 EDGE_SHARE = 0.2  # of the rise; with all of it the baseline would eat into a beat that the detector missed
