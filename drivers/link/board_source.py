@@ -70,8 +70,8 @@ class BoardSource(Source):
                 yield from self._stream()
             except LinkLost as error:
                 cause = error
-            yield from self._deliver(self._timeline.add(self._connection.finish(), self._last_frames_s))
-            yield from self._deliver(self._timeline.unplugged())
+            yield from self._all_that_is_held()
+            self._timeline.unplugged()
             self._connection.close()
             if cause is None:
                 return
@@ -97,6 +97,7 @@ class BoardSource(Source):
                 yield self._check_rate()
             if now_s - self._last_frames_s > _SILENT_S and not silence_reported:
                 silence_reported = True
+                yield from self._all_that_is_held()
                 cause = f"No samples from {self._socket.name} for {_SILENT_S:g} s"
                 if self._connection.board.handshake is not None:  # it may have restarted, and be waiting
                     raise LinkLost(cause)
@@ -123,6 +124,11 @@ class BoardSource(Source):
             self._news = (SourceEvent("reconnect", f"Reconnected to {self._socket.name}."),)
             return True
         return False
+
+    def _all_that_is_held(self) -> Iterator[Block]:
+        """The decoder and the time line hold frames back until later ones bear them out. None will come."""
+        yield from self._deliver(self._timeline.add(self._connection.finish(), self._last_frames_s))
+        yield from self._deliver(self._timeline.flush())
 
     def _deliver(self, released: Iterable[Frames]) -> Iterator[Block]:
         for frames in released:

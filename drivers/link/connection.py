@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,12 +11,13 @@ from drivers.boards.board import Board, Decoder, Layout, Setup
 from drivers.boards.frames import Frames
 from drivers.boards.text import ASCII
 from drivers.link.clock import Clock
-from drivers.link.line import Line
+from drivers.link.line import Line, LinkLost
 from drivers.link.ports import Socket
 from drivers.link.rate import Arrival, measure_rate
 from drivers.link.search import COMMON_BAUDS, Search
 from drivers.source import SourceError
 
+_BITS_PER_BYTE = 10  # with its start and stop bits
 _FIRST_FRAMES_S = 4.0
 _QUICK_MEASURE_S = 0.5  # enough to choose among a board's nominal rates, if the samples come smoothly
 _MEASURE_S = 2.5
@@ -60,7 +62,8 @@ class Connection:
             self._setup = Setup(greeting, line.baud, request.fs, request.leads)
             if self.board.handshake is not None:
                 self._farewell = self.board.handshake.stop
-                line.say(self.board.handshake.start(self._setup))
+                with suppress(LinkLost):  # the next read finds that out, after any samples
+                    line.say(self.board.handshake.start(self._setup))
             self._start_decoding()
         except BaseException:
             self.close()
@@ -79,7 +82,11 @@ class Connection:
             self._decode_heard()
             return self._decoder.layout if any(frames.span for _, frames in self._decoded) else None
 
-        layout = look() or self._line.listen(_FIRST_FRAMES_S, look)
+        try:
+            layout = look() or self._line.listen(_FIRST_FRAMES_S, look)
+        except LinkLost:
+            if (layout := look()) is None:
+                raise
         if layout is None:
             raise SourceError(
                 f"the {self.board.name} board on {self._line.name} sends no samples; switch it off and on"
@@ -97,8 +104,11 @@ class Connection:
             return Rate(self._request.fs or rates[0])
         if not rates:
             self._tell("Measuring the sample rate; --fs would save the wait.")
-        measured_hz = self._line.listen(_LONGEST_MEASURE_S, self._look_at_rate)
-        if measured_hz is None and rates:
+        try:
+            measured_hz = self._line.listen(_LONGEST_MEASURE_S, self._look_at_rate)
+        except LinkLost:
+            measured_hz = self._look_at_rate(enough_s=_QUICK_MEASURE_S)
+        if rates and (measured_hz is None or self._outruns_its_wire()):
             return Rate(rates[0], None, f"The rate could not be measured; assuming {rates[0]:g} Hz.")
         if measured_hz is None:
             raise SourceError(f"{self._line.name} sends too little to measure its sample rate; give --fs HZ")
@@ -115,25 +125,33 @@ class Connection:
         note = f"Measured {measured_hz:.1f} lines a second, which fill the link, as SparkFun's sketch does."
         return Rate(self.layout.rates[0], None, note)
 
-    def _look_at_rate(self) -> float | None:
+    def _look_at_rate(self, enough_s: float = _MEASURE_S) -> float | None:
         self._decode_heard()
         arrivals = _accumulate((time_s, frames.span) for time_s, frames in self._decoded)
         span_s = arrivals[-1].time_s - arrivals[0].time_s
         rate_hz = measure_rate(arrivals) if span_s >= _QUICK_MEASURE_S else None
-        if rate_hz is not None and (span_s >= _MEASURE_S or _nearby(rate_hz, self.layout.rates)):
+        if rate_hz is not None and (span_s >= enough_s or _nearby(rate_hz, self.layout.rates)):
             return rate_hz
         return None
+
+    def _bytes_per_s(self) -> float:
+        """0 if it cannot be measured."""
+        return (
+            measure_rate(_accumulate((chunk.arrival_s, len(chunk.data)) for chunk in self._line.heard)) or 0
+        )
+
+    def _outruns_its_wire(self) -> bool:
+        """Then the bytes come from a buffer or a program, whose pace says nothing of the sample rate."""
+        return self._bytes_per_s() > 1.05 * max(self.baud, *self.board.bauds) / _BITS_PER_BYTE
 
     def _is_sparkfuns_sketch(self) -> bool:
         """It is plain text like any other, but keeps a 9600 baud link full."""
         if self.board is not ASCII or self.baud != 9600 or len(self.layout.channels) > 1:
             return False
-        heard = self._line.heard
-        bytes_per_s = measure_rate(_accumulate((chunk.arrival_s, len(chunk.data)) for chunk in heard))
-        if bytes_per_s is None or abs(bytes_per_s / BYTES_PER_S - 1) > 0.015:
+        if abs(self._bytes_per_s() / BYTES_PER_S - 1) > 0.015:
             return False
         decoder = AD8232.decoder(Setup())
-        decoder.feed(b"".join(chunk.data for chunk in heard))
+        decoder.feed(b"".join(chunk.data for chunk in self._line.heard))
         return decoder.framed_bytes >= 0.9 * self._decoder.framed_bytes
 
     def read(self) -> list[tuple[float, Frames]]:

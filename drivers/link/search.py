@@ -11,7 +11,7 @@ from typing import NamedTuple
 from drivers.boards import BOARD_NAMES, board_named
 from drivers.boards.board import Board
 from drivers.boards.identify import WINDOW, fits, identify
-from drivers.link.line import Line
+from drivers.link.line import Line, LinkLost
 from drivers.source import SourceError
 
 COMMON_BAUDS = (9600, 115200, 57600, 230400, 222222, 38400, 19200, 250000, 500000)
@@ -41,6 +41,15 @@ class Search:
 
     def run(self) -> Found:
         """A board that streams by itself, or has answered and waits to be started. Else SourceError."""
+        try:
+            return self._find()
+        except LinkLost:
+            if (found := self._recognise()) is None:
+                raise
+        self._check_against_user(found.board)
+        return found  # it has gone again, but what it sent is good
+
+    def _find(self) -> Found:
         named = self._named
         if named is not None and named.handshake is not None:
             found = self._call(named, _CALL_S) or self._scan(_QUIET_S)

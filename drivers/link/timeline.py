@@ -18,6 +18,7 @@ _SHRINKING_S = 0.03
 _LONGEST_HOLD_S = 30.0
 _BURST_S = 0.5  # a silence is no evidence, so it counts as no longer than this
 _REFERENCE_S = 2.0  # lateness is taken against the promptest frames of this last while, which follows drift
+_RECENT_BATCHES = 16
 _OUTAGE_S = 10.0  # samples that are this overdue are given up while the silence lasts
 # How closely the clock must bear out a length that the counter allows. A board that was unplugged may have
 # restarted its counter.
@@ -44,6 +45,7 @@ class Timeline:
         self._newest: _Batch | None = None
         self._unplugged = False
         self._found_by_clock = 0  # samples
+        self._harmless_silences_s: deque[float] = deque(maxlen=_RECENT_BATCHES)  # those that hid no loss
         self._promptest: deque[tuple[float, Arrival]] = deque()  # by flow_s, each later than the one before
 
     def add(self, frames: Frames, time_s: float) -> list[Frames]:
@@ -66,10 +68,9 @@ class Timeline:
         """All that is held, placed by what is known so far."""
         return self._release(wait=False)
 
-    def unplugged(self) -> list[Frames]:
+    def unplugged(self) -> None:
         """The next frames come after a gap, and their counter need not follow on."""
         self._unplugged = self._newest is not None
-        return self.flush()
 
     def idle(self, time_s: float) -> list[Frames]:
         """Nothing has arrived. Through a long outage this keeps the record growing, with missing samples."""
@@ -100,9 +101,10 @@ class Timeline:
             if self._may_follow_gap(self._held[0]):
                 lateness = [self._samples_late(self._arrival(batch)) for batch in self._held]
                 if self._held[0].after_unplugging or min(lateness) > self._tolerance(self._held[0]):
-                    if wait and not self._has_settled(lateness):
+                    settled = self._has_settled(lateness)
+                    if wait and not settled:
                         break
-                    if not self._precedes_gap(lateness):
+                    if not self._precedes_gap(lateness) and (settled or not self._may_be_short_burst()):
                         self._insert_gap(lateness)
             released.append(self._accept(self._held.popleft()))
         return released
@@ -134,6 +136,13 @@ class Timeline:
             return False
         return min(lateness[1:]) - lateness[0] > self._tolerance(self._held[1])
 
+    def _may_be_short_burst(self) -> bool:
+        """The last burst of a stream is seldom full, so it looks late, and nothing follows to clear it."""
+        first = self._held[0]
+        marked = first.after_unplugging or any(batch.frames.gaps for batch in self._held)
+        usual_s = max(self._harmless_silences_s, default=0.0)
+        return not marked and first.silence_s <= usual_s + _LATE_S
+
     def _place_of_gap(self, lateness: list[float]) -> tuple[Frames, int]:
         """At the silence, unless the decoder saw a loss just after it: frames that waited in a full buffer,
         or for their burst, come after the silence but before the loss."""
@@ -159,6 +168,8 @@ class Timeline:
         self._found_by_clock += frames.gaps[row] - max(counted, 0)
 
     def _accept(self, batch: _Batch) -> Frames:
+        if not batch.frames.gaps:
+            self._harmless_silences_s.append(batch.silence_s)
         arrival, promptest = self._arrival(batch), self._promptest
         while promptest and lateness_s(arrival, promptest[-1][1], self._rate_hz) <= 0:
             promptest.pop()

@@ -21,6 +21,7 @@ from drivers.simulator.board import simulated_board
 from drivers.simulator.firmware import firmware_for
 from drivers.simulator.in_process import SimulatedSocket
 from drivers.simulator.terminal import PseudoTerminal
+from drivers.source import SourceError
 from drivers.synthetic import SyntheticSource
 
 needs_terminals = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
@@ -69,27 +70,37 @@ def decode(name, chunks, **setup):
 
 
 class ScriptedSocket(Socket):
-    """A port that delivers (time, bytes) pairs, as junk unless it is set to `baud`."""
+    """A port that delivers (time, bytes) pairs, as junk unless it is set to `baud`.
+
+    From `gone_s` on it has been unplugged.
+    """
 
     name = "the scripted port"
 
-    def __init__(self, script=(), baud=None, answer=lambda socket, command: None):
+    def __init__(self, script=(), baud=None, answer=lambda socket, command: None, gone_s=float("inf")):
         self.clock, self.script = VirtualClock(), deque(script)
         self.written, self.closed = [], True
-        self._baud, self._answer = baud, answer
+        self._baud, self._answer, self._gone_s = baud, answer, gone_s
         self._random = np.random.default_rng(0)
 
+    def _check_present(self, error=OSError):
+        if self.clock.now() >= self._gone_s:
+            raise error("gone")
+
     def open(self, baud):
+        self._check_present(SourceError)
         self.baudrate, self.closed = baud, False
         return self
 
     def read(self, size):
+        self._check_present()
         data = b""
         while self.script and self.script[0][0] <= self.clock.now():
             data += self.script.popleft()[1]
         return data if self._baud in (None, self.baudrate) else self._random.bytes(len(data))
 
     def write(self, data):
+        self._check_present()
         self.written.append(data)
         if self._baud in (None, self.baudrate):
             self._answer(self, data)

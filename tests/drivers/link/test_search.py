@@ -178,3 +178,28 @@ def test_sparkfuns_sketch_with_its_electrodes_off_is_not_taken_for_320_hz():
 def test_192_lines_a_second_on_a_fast_link_are_not_sparkfuns_sketch():
     socket = ScriptedSocket(timed(wire_frames("ascii", 2000), 192.3), baud=115200)
     assert attach(socket).details()["board"] == "ascii"
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize(("name", "fs"), [("ascii", 250), ("max30003", 120), ("cyton", 250), ("chords", 250)])
+def test_a_board_that_goes_while_it_is_being_found_leaves_its_samples(name, fs, named):
+    socket = ScriptedSocket(timed(wire_frames(name, fs), fs), gone_s=1.1)
+    source = attach(socket, name if named else None)
+    recording = record_for(source, socket, 3)
+    assert source.info.fs == pytest.approx(fs, rel=0.01)
+    assert len(recording.samples) == fs
+    assert recording.gaps == []
+    assert len(recording.messages("disconnect")) == 1
+
+
+def test_a_port_that_goes_before_any_sample():
+    assert "has gone" in refusal(ScriptedSocket([(0.1, b"Starting\r\n")], gone_s=1))
+
+
+@pytest.mark.parametrize("frames_per_s", [5000, float("inf")])
+def test_a_pace_that_no_wire_could_carry_is_not_taken_for_the_rate(frames_per_s):
+    socket = ScriptedSocket(timed(wire_frames("olimex", 4000), frames_per_s), gone_s=1)
+    source = attach(socket)
+    assert source.info.fs == 250
+    assert any("assuming 250 Hz" in note for note in source.info.notes)
+    assert len(record_for(source, socket, 2).samples) == 4000

@@ -165,3 +165,23 @@ def test_a_thousand_lines_a_second_leave_no_backlog():
     source, behind = attach(socket, "ascii", fs=1000), []
     record(source, lambda n: behind.append(min(1000 * socket.clock.now(), 30_000) - n) or n == 30_000)
     assert max(behind[30:]) < 100
+
+
+@pytest.mark.parametrize("name", ["olimex", "ascii"])
+@pytest.mark.parametrize("burst_s", [0.5, 1, 2])
+def test_a_last_burst_that_is_not_full_follows_no_gap(name, burst_s):
+    _, recording = play(timed(wire_frames(name, 2540), 250, burst_s=burst_s), name, fs=250)
+    assert len(recording.samples) == 2540
+    assert recording.gaps == []
+
+
+def test_a_gap_just_before_the_end_is_still_found():
+    _, recording = play(timed(without(numbered(2540), (2250, 256)), 250), "olimex")
+    assert recording.gaps == [(2250, 256)]
+
+
+def test_the_last_sample_before_a_long_silence_comes_before_the_gap():
+    socket = ScriptedSocket(timed([b"512\r\n"] * 500, 192.3))
+    recording = record_for(attach(socket, "ad8232"), socket, 20)
+    assert [start for start, _ in recording.gaps] == [500]
+    assert recording.lost[500:].all()
