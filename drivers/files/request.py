@@ -11,7 +11,7 @@ from drivers.source import Channel, Samples, SourceError, StreamInfo
 
 MOST_CHANNELS = 512
 LONGEST_GAP_S = 24 * 3600
-BLOCK_VALUES = 1 << 17  # samples times channels in a block, about
+BLOCK_VALUES = 1 << 15  # samples times channels in a block, about
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ def plan_stream(
     if not request.leads and len(channels) > 1:
         notes.append(f"using {request.describe_leads(channels, leads)}")
     if len(carried) < len(channels):
-        others = ", ".join(f"'{c.name}'" for c, rate in zip(channels, rates, strict=True) if rate != fs)
-        notes.append(f"left out, because their rate is not {fs:g} Hz: {others}")
+        others = [f"'{c.name}' at {rate:g} Hz" for c, rate in zip(channels, rates, strict=True) if rate != fs]
+        notes.append(f"not read or stored, as a run has one rate ({fs:g} Hz): {', '.join(others)}")
     if request.fs not in (None, fs):
         notes.append(f"reading at {request.fs:g} Hz as asked, though the file says {fs:g} Hz")
     info = StreamInfo(

@@ -1,12 +1,13 @@
-"""How a table's lines fall into cells, and at which line its samples begin."""
+"""How a table's lines fall into cells."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 
 from drivers.files.request import MOST_CHANNELS
-from drivers.files.text.cells import CLOCK, QUOTED_COMMA, Kind, kind_of
+from drivers.files.text.cells import QUOTED_COMMA, Kind, kind_of
+from drivers.files.text.first_row import damaged_first_rows, first_sample_line
 from drivers.files.text.marks import commas_separate, find_marks, has_split_decimals
 from drivers.files.text.options import TextOptions
 from drivers.files.text.ornaments import Tag, find_ornaments
@@ -25,7 +26,6 @@ _SEPARATORS = {
 _PROBE_RUNS, _PROBE_RUN_LINES, _PROBE_RUN_CHARACTERS = 8, 40, 4096
 _USUAL_HEADER_LINES = 200
 _MARKED_CELLS = 6000  # enough to meet the few R peaks that have a mark between thousands
-_SAMPLE_KINDS = (Kind.NUMBER, Kind.MISSING, Kind.LEAD_OFF)
 _DIGIT = re.compile(r"\d")
 
 
@@ -74,6 +74,7 @@ class Table:
     header_rows: int
     kinds: dict[int, Kind]  # the columns that hold numbers or clock times, by their index in a row
     tags: list[Tag]  # the label and unit that stand beside each number of a row, if any do
+    damaged_rows: int = 0  # so many lines after the header are samples, whatever words they hold
 
     def describe(self) -> str:
         separator = self.dialect.separator
@@ -133,46 +134,6 @@ def _settle_commas(dialect: Dialect, rows: list[list[str]], decimal: str | None,
     return dialect.also((",", dialect.separator))
 
 
-def _is_sample(row: list[str], kinds: dict[int, Kind]) -> bool:
-    found = {index: kind_of(row[index]) for index in kinds if index < len(row)}
-    if len(kinds) == 1:  # a dash alone is more likely to underline a name than to be a missing sample
-        return any(kind in _SAMPLE_KINDS and row[index].strip(" -") for index, kind in found.items())
-    odd = [row[index] for index, kind in found.items() if kind not in (kinds[index], *_SAMPLE_KINDS[1:])]
-    damaged = len(odd) == 1 and bool(_DIGIT.search(odd[0])) and not CLOCK.search(odd[0])
-    has_value = any(kind in (kinds[index], Kind.LEAD_OFF) for index, kind in found.items())
-    return len(found) >= 2 and has_value and (not odd or damaged)
-
-
-def _is_numeric_heading(first: list[str], following: list[list[str]]) -> bool:
-    """Whether a row of whole numbers names the columns, as pandas does, or counts their samples."""
-    cells = [cell.strip() for cell in first if cell.strip()]
-    if not following or not all(cell.isdecimal() for cell in cells):
-        return False
-    numbered = cells == [str(index) for index in range(len(cells))]
-    if not numbered and (len(set(cells)) > 1 or len(cells[0]) < 4):
-        return False
-    if not first[0].strip() and all(row[0].strip() for row in following):
-        return True
-    return all(_has_marks(row) and not row[0].strip().isdecimal() for row in following)
-
-
-def _has_marks(row: list[str]) -> bool:
-    return any(mark in cell for cell in row for mark in (".", ",", QUOTED_COMMA))
-
-
-def _first_sample_line(
-    lines: list[str], dialect: Dialect, kinds: dict[int, Kind], labelled: bool
-) -> int | None:
-    """The first line that looks like a row of samples and is followed by another."""
-    rows = ((number, dialect.rows([line])[0]) for number, line in enumerate(lines))
-    filled = ((number, row) for number, row in rows if any(cell.strip() for cell in row))
-    for (number, row), (next_number, next_row) in pairwise(filled):
-        if _is_sample(row, kinds) and (labelled or _is_sample(next_row, kinds)):
-            following = [row for row in dialect.rows(lines[next_number:][:100]) if any(row)]
-            return next_number if _is_numeric_heading(row, following) else number
-    return None
-
-
 def find_table(lines: list[str], options: TextOptions, name: str) -> Table:
     """Works out the dialect from the first lines of a text."""
     no_samples = SourceError(
@@ -208,10 +169,14 @@ def find_table(lines: list[str], options: TextOptions, name: str) -> Table:
 
     header_rows = options.header_rows
     if header_rows is None:
-        header_rows = _first_sample_line(lines, dialect, kinds, any(tag.label for tag in tags))
+        header_rows = first_sample_line(lines, dialect.rows, kinds, any(tag.label for tag in tags))
     if header_rows is None:
         raise no_samples
-    return Table(_with_marks(dialect, lines[header_rows:], kinds, options.decimal), header_rows, kinds, tags)
+    dialect = _with_marks(dialect, lines[header_rows:], kinds, options.decimal)
+    damaged = (
+        damaged_first_rows(lines, header_rows, dialect.rows, kinds) if options.header_rows is None else 0
+    )
+    return Table(dialect, header_rows - damaged, kinds, tags, damaged)
 
 
 def _with_marks(dialect: Dialect, body: list[str], kinds: dict[int, Kind], decimal: str | None) -> Dialect:

@@ -78,6 +78,13 @@ def _lost_before(times: Samples, row: int, stop: int, timing: Timing) -> int:
     return round(min(float(min(loss, silence + timing.longest_step)) / timing.period, 1e15))
 
 
+def _ends_in_part_of_a_clump(times: Samples, row: int, timing: Timing) -> bool:
+    """Coarsely rounded times come in clumps, and the file's end may cut the last one short of its backlog."""
+    clump_before = np.count_nonzero(times[:row] == times[row - 1])
+    usual_step = clump_before > 1 and times[row] - times[row - 1] < 1.5 * clump_before * timing.period
+    return bool(usual_step and times[-1] == times[row])
+
+
 def find_gaps(times: Samples, start: int, timing: Timing, *, final: bool) -> Scan:
     """Judges the rows from `start` on. The gaps found, and lone wrong times, are taken out of `times`."""
     start = max(start, 1)
@@ -97,6 +104,8 @@ def find_gaps(times: Samples, start: int, timing: Timing, *, final: bool) -> Sca
                 continue
         if step < -timing.longest_step_back and row + 1 < len(times):
             return Scan(row, gaps, True)
+        if stop > len(times) and _ends_in_part_of_a_clump(times, row, timing):
+            break
         if step > timing.longest_step and (lost := _lost_before(times, row, min(stop, len(times)), timing)):
             gaps.append((row, lost))
             times[row:] -= lost * timing.period

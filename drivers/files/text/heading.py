@@ -17,6 +17,9 @@ from drivers.leads import Content, content_of
 _NEAR_ROWS = 6  # how far above the samples the names and units may stand
 _CELL_BREAK = re.compile(r"[,;\t:=|]")
 _OTHER_UNIT = re.compile(r"bpm|samples|counts|no.?units?|[\d.]+ sec", re.I)
+# In `Range: 5 mV` and `Supply (V),3.3` the unit is that number's own.
+_QUANTITY = re.compile(r'(?<=[,;\t:=|])[\s"]*[-+±]?\d[\d.]*\s*[^\W\d]+|[(\[]\w+[)\]][\s",;:=]+[-+±]?\d')
+_UNIT_OF_ONE = re.compile(r"(units?\W+)1 ?(?=[^\W\d])", re.I)
 _COMMENT_MARK = re.compile(r"^\s*(#+|%+|//)\s*")
 
 
@@ -121,7 +124,7 @@ def _read_lists(lines: list[str], columns: list[Column]) -> None:
 def _general_unit(lines: list[str]) -> str:
     """The one unit of voltage that the header states for the whole table, if any."""
     found = []
-    for line in lines:
+    for line in (_QUANTITY.sub("", _UNIT_OF_ONE.sub(r"\1", line)) for line in lines):
         cells = [_as_unit(_bare(cell)) for cell in _CELL_BREAK.split(_COMMENT_MARK.sub("", line))]
         keyed = re.search(r"unit|einheit", line, re.I)
         found += [cell for cell in cells if keyed or cell.lower() != "v" or len(cells) == 1]

@@ -11,6 +11,7 @@ _MOST_WINDOWS = 30
 _FEWEST_LEVELS = 8
 _LEAST_SPIKINESS = 6.5  # Gaussian noise has about 4, and a clean ECG over 20
 _FEWEST_IN_PACKET = 4
+_MOST_LABELS = 32
 
 
 def is_live(values: Samples) -> bool:
@@ -59,3 +60,14 @@ def runs_along_rows(values: Samples) -> bool:
     to_next_row = np.abs(values[1:, 0] - values[:-1, -1]).mean()
     down = np.abs(np.diff(values, axis=0)).mean(axis=0).min()
     return bool(max(along, to_next_row) < 0.7 * down)
+
+
+def take_turns(labels: list[str], values: Samples) -> bool:
+    """Whether the labels tell several signals apart: values jump where they change, and run on within one."""
+    known = ~np.isnan(values)
+    names, codes = np.unique(np.array(labels)[known], return_inverse=True)
+    values, changes = values[known], np.diff(codes) != 0
+    if not 2 <= len(names) <= min(_MOST_LABELS, len(codes) / 8) or changes.mean() < 0.05:
+        return False
+    within = np.concatenate([np.diff(values[codes == code]) for code in range(len(names))])
+    return bool(np.abs(np.diff(values)[changes]).mean() > 1.5 * np.abs(within).mean())

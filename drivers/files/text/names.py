@@ -16,9 +16,12 @@ _SIGNAL = re.compile(
 _LEAD_WORD = re.compile(
     r"e[ck]g|lead|ableitung|ml|(ml)?i{1,3}|av[rlf]|v|x|y|raw|filtered|clean|in|\d\d?|" + _SIGNAL.pattern
 )
+_CHANNEL_LABEL = re.compile(r"(ch|chan|channel|kanal|lead|sensor|type|pin)( (id|no|nr|number|index))?")
 _PERSONAL = re.compile(
     r"\b(name|surname|patient|subject|participant|dob|born|nom|nombre)\b|birth|geburt|naissance"
 )
+# `(0.1 mV)` and `(counts/mV)` name a unit that the values are not in.
+_MULTIPLE = re.compile(r"[(\[]\s*(?!1\s*[^\W\de])(x?\s*\d|(counts?|adu|lsb)\s*(/|per))[^)\]]*[)\]]", re.I)
 _ARDUINO_CLOCKS = {"millis": "ms", "micros": "us"}
 
 
@@ -41,6 +44,11 @@ def is_count(name: str) -> bool:
     return _has(_COUNT, name) and not is_time(name)
 
 
+def is_channel_label(name: str) -> bool:
+    """Whether a column of numbers may say which signal each row belongs to."""
+    return bool(_CHANNEL_LABEL.fullmatch(" ".join(_words(name))))
+
+
 def is_personal(name: str) -> bool:
     return _has(_PERSONAL, name) and content_of(name) is not Content.ECG
 
@@ -59,6 +67,7 @@ def is_plain_lead_name(name: str) -> bool:
 
 def unit_in(name: str) -> str:
     """The unit of voltage or time in a name such as `ECG (mV)` or `time_ms`, or an empty string."""
+    name = _MULTIPLE.sub("", name)
     bracketed = re.findall(r"[(\[]\s*(.*?)\s*[)\]]", name)
     words = name.replace("_", " ").split()[-1:] + _words(name)[::-1]
     # Out of brackets, a lone V is the name of a lead unless it follows a word for voltage, and a lone s is a

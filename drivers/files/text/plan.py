@@ -8,17 +8,18 @@ from drivers.files.request import Request
 from drivers.files.text.clocks import Clock, choose_clocks, choose_rate
 from drivers.files.text.dialect import Table
 from drivers.files.text.heading import Column, read_columns
-from drivers.files.text.likeness import likely_signals, runs_along_rows
-from drivers.files.text.names import without_unit
+from drivers.files.text.likeness import likely_signals, runs_along_rows, take_turns
+from drivers.files.text.names import is_channel_label, without_unit
 from drivers.files.text.options import TextOptions
 from drivers.files.text.roles import sort_columns
-from drivers.files.text.rows import LEAD_OFF, RowReader
+from drivers.files.text.rows import LEAD_OFF, LINE, RowReader
 from drivers.files.text.stated_rate import stated_rates
 from drivers.files.units import millivolts_per
 from drivers.leads import Content
-from drivers.source import MILLIVOLTS, UNCALIBRATED, Channel, SourceError, StreamInfo
+from drivers.source import MILLIVOLTS, UNCALIBRATED, Channel, Samples, SourceError, StreamInfo
 
 _NO_UNIT = ("counts", UNCALIBRATED)
+_LABELLED_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,20 @@ def _describe_unit(channel: Channel, scale: float) -> str:
     return "in " + {1e3: "V", 1.0: "mV", 1e-3: "uV", 1e-6: "nV"}[scale]
 
 
+def _label_column(
+    table: Table, columns: list[Column], body: str, lines: Samples, lead: Samples
+) -> int | None:
+    """In a table with a row for each sample of each signal, the column that says which signal it is."""
+    places = lines[:_LABELLED_ROWS].astype(np.int64) - table.header_rows - 1
+    every_row = table.dialect.rows(body.split("\n", places[-1] + 1)[:-1])
+    rows = [every_row[place] for place in places]
+    worded = [index for index in range(min(map(len, rows))) if index not in table.kinds]
+    for index in worded + [column.index for column in columns if is_channel_label(column.name)]:
+        if take_turns(["".join(row[index : index + 1]) for row in rows], lead[: len(rows)]):
+            return index
+    return None
+
+
 def make_plan(
     table: Table, header: list[str], body: str, name: str, request: Request, options: TextOptions
 ) -> Plan:
@@ -76,6 +91,11 @@ def make_plan(
     channels, scales = _channels([replace(signals[0], name="")] if in_packets else signals, options.unit)
     likely = [0] if in_packets else likely_signals(signals, samples, fs)
     leads = request.choose_leads(name, channels, likely)
+    if (label := _label_column(table, columns, body, rows[:, LINE], samples[:, leads[0]])) is not None:
+        raise SourceError(
+            f"the rows of {name} hold several signals in turn, told apart by column {label}; "
+            "keep the rows of one signal, or save a column for each"
+        )
     chosen = request.describe_leads(channels, leads) if len(channels) > 1 else "the signal"
     if in_packets:
         chosen = f"one signal, {per_row} samples to a row (--lead takes a column alone),"

@@ -23,7 +23,7 @@ _SLOW_LINES = 64
 _WORD = re.compile(r"[^\W\d_]{2}|^\D*$")
 _DAMAGED, _PROSE, _LAYOUT = "damaged", "prose", "layout"
 _TROUBLES = {
-    _DAMAGED: "cells that are not numbers count as missing samples",
+    _DAMAGED: "cells that are not numbers count as missing",
     _PROSE: "lines of text among the samples are passed over",
     _LAYOUT: "empty rows are passed over; if they are missing samples, give --empty-rows missing",
 }
@@ -59,6 +59,7 @@ class RowReader:
         self._says_layout = empty_rows is None
         self._warn = warn
         self._next_line = table.header_rows + 1
+        self._last_damaged_line = table.header_rows + table.damaged_rows
         self._empty_run = 0  # at the end of the text so far
 
     def read(self, text: str) -> Samples:
@@ -184,7 +185,8 @@ class RowReader:
                 row[self._columns.index(index)] = np.nan if value is None else value
         if row[LEAD_OFF] or not words:
             return _Line.SAMPLE
-        if _WORD.search(cells[words[0]]) and (words[0] == min(self._kinds) or not understood):
+        is_prose = _WORD.search(cells[words[0]]) and (words[0] == min(self._kinds) or not understood)
+        if is_prose and number > self._last_damaged_line:
             return _Line.PROSE
         self._tell(_DAMAGED, number, len(words))
         return _Line.SAMPLE

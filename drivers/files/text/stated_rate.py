@@ -21,6 +21,8 @@ _INTERVAL = re.compile(
     rf"(?:interval|period|delta_x|\bdt\b)[^\d\n]{{0,12}}{_NUMBER}\s*([a-zµμ]+)|{_NUMBER}\s*([a-zµμ]+)\s*/\s*sample"
     rf"|^\W*{_NUMBER} (sec)\b"
 )
+# Under so bare a name stand the heart rate and the mains frequency too.
+_NO_SAMPLE_RATE = re.compile(r"\W*(rate|frequency)\W+(\d\d(?![\d.,])|[\d.,]*\W*(bpm|/\s*min))", re.I)
 _OTHER_FREQUENCY = re.compile(
     r"filt|notch|mains|pass|band|cut|line freq|power|heart|pulse|\d\s*(-|to)\s*\d+\s*hz"
 )
@@ -51,7 +53,7 @@ def _interval_rates(lines: list[str]) -> Iterator[float]:
 
 def stated_rates(header: list[str]) -> list[float]:
     """The rates that the header gives in its clearest wording; more than one if it contradicts itself."""
-    lines = [line.lower() for line in header]
+    lines = [line.lower() for line in header if not _NO_SAMPLE_RATE.match(line)]
     unqualified = [line for line in lines if not _OTHER_FREQUENCY.search(line)]
     for rates in (
         _rates(_KEYED, lines),

@@ -45,7 +45,7 @@ def test_a_lead_brings_the_channels_of_its_own_rate(data):
     path = data / "formats" / "mixedsignals"
     reading = read(path, leads=["pleth"])
     assert [channel.name for channel in reading.info.channels] == ["ABP", "Pleth"]
-    assert "'Resp'" in reading.info.notes[0]
+    assert "not read or stored" in reading.info.notes[0] and "'Resp' at 62.47" in reading.info.notes[0]
     with pytest.raises(SourceError, match="differ in rate"):
         read(path, leads=["II", "ABP"])
 
