@@ -16,6 +16,7 @@ from drivers.source import Block, Samples, StreamInfo
 from firmware_sim.beats import SignalState
 from streaming.outputs.interface import Event, Summary
 from streaming.outputs.rhythm import Rhythm
+from streaming.outputs.wording import STATES
 from streaming.version import version
 
 if TYPE_CHECKING:
@@ -74,6 +75,10 @@ class Status:
     def heart_rate_bpm(self) -> float | None:
         """None while the signal does not support a rate."""
         return None if self.state == SignalState.MISSING.label else self.pipeline.heart_rate_bpm
+
+    def advice(self, state: str) -> str:
+        """What to do about a state. Nothing can be done about a recording's."""
+        return STATES[state][1] if self.info.live else ""
 
     def add_block(self, block: Block, leads: Samples) -> list[Event]:
         """Counts a block, of which `leads` are the columns being processed."""

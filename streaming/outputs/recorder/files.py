@@ -1,8 +1,10 @@
-"""Two ways to write a file that survive a kill and a full disk: growing it, and replacing it whole."""
+"""Ways to write a file that survive a kill and a full disk."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
+
+PAGE_BYTES = 4096  # a kill cuts a write short only between two pages
 
 
 class GrowingFile:
@@ -67,3 +69,10 @@ def replace_file(path: Path, content: bytes) -> None:
         with path.open("r+b") as file:
             file.write(content)
             file.truncate()
+
+
+def overwrite_small_file(path: Path, content: bytes) -> None:
+    """Quicker than `replace_file`, for content no shorter than the old. Over a page, the old content stays."""
+    if len(content) <= PAGE_BYTES:
+        with path.open("r+b", buffering=0) as file:
+            file.write(content)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.source import Channel, StreamInfo
-from streaming.outputs.backlog import Backlog
+from streaming.outputs.backlog import Backlog, never
 from streaming.outputs.fields import BEAT_FIELDS, EVENT_FIELDS, beat_fields, event_fields, to_json
 from streaming.outputs.interface import Event, Output, OutputError, Summary, Update
 from streaming.outputs.recorder.annotations import AnnotationWriter
@@ -79,12 +79,11 @@ class Recorder(Output):
         if not isinstance(error, OSError):
             return error
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            problem = f"the disk that holds {self.folder} is full"
-        else:
-            problem = f"cannot write to {self.folder}: {error.strerror or error}"
-        return OutputError(
-            f"{problem}; free some space or use another folder. Whatever was stored is readable"
-        )
+            return OutputError(
+                f"the disk that holds {self.folder} is full; free some space or use another folder. "
+                "Whatever was stored is readable"
+            )
+        return OutputError(f"cannot write to {self.folder}: {error.strerror or error}; use another folder")
 
 
 class _RunFiles:
@@ -103,6 +102,10 @@ class _RunFiles:
         except OSError:
             self._remove()
             raise
+        # Renaming a file can wait seconds for a busy disk, and the samples must not wait with it.
+        self._summaries: Backlog[Summary] = Backlog(
+            lambda waiting: self._write_summary(waiting[-1], SUMMARY_RESERVE), capacity=1
+        )
 
     def _create(self, info: StreamInfo, summary: Summary) -> None:
         """raw.hea comes last: once it is there, so is everything else."""
@@ -127,8 +130,11 @@ class _RunFiles:
                 self._annotations.add(beat["sample"] for beat in beats)
             self._add_events([e for update in updates for e in update.events] + self._warnings(start))
             self._clean.append(np.concatenate([update.clean for update in updates]))
-        if summaries := [item for item in batch if isinstance(item, dict)]:
-            self._write_summary(summaries[-1], SUMMARY_RESERVE)
+        if self._summaries.failure is not None:
+            raise self._summaries.failure
+        summaries = [item for item in batch if isinstance(item, dict)]
+        if summaries and self._summaries.wait_for_room(never):
+            self._summaries.put(summaries[-1], 1)
 
     def stored(self) -> Summary:
         """The counts that differ from the run's after a failed write."""
@@ -136,6 +142,7 @@ class _RunFiles:
         return {"samples": self._raw.frames, "duration_s": seconds, "beats": self._beats.rows}
 
     def close(self, summary: Summary) -> None:
+        self._summaries.close()
         summary["storage"] = {
             "unstorable_values": self._raw.unstorable,
             "largest_rounding": self._raw.largest_rounding,

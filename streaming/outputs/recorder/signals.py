@@ -1,7 +1,7 @@
 """Writes a WFDB record by appending.
 
-While the record grows its header states no length, which WFDB then takes from the size of the signal file.
-So the two can never disagree, whenever the run is killed.
+The header's length follows each append, so whenever the run is killed it promises no more than is there.
+Until the first one, and while the record is rescaled, it states none, and WFDB goes by the file's size.
 """
 
 import re
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Channel, Samples
-from streaming.outputs.recorder.files import GrowingFile, replace_file
+from streaming.outputs.recorder.files import GrowingFile, overwrite_small_file, replace_file
 from streaming.outputs.recorder.scale import Scale, largest_count
 
 REWRITE_FRAMES = 1 << 15
@@ -47,12 +47,13 @@ class SignalWriter:
         if scales != self._scales:
             self._rewrite(scales)
         self._store(self._encode(samples, scales))
+        overwrite_small_file(self._header_path, self._header(self._path, counted=True))
 
     def close(self) -> None:
         self._file.close()
         if self.frames:
-            with suppress(OSError):  # the header without a length stays valid
-                self._write_header(self._path, final=True)
+            with suppress(OSError):  # the header that is there stays valid
+                replace_file(self._header_path, self._header(self._path, counted=True))
 
     def _encode(self, samples: Samples, scales: list[Scale]) -> NDArray[np.signedinteger]:
         bits = _format(scales)
@@ -113,22 +114,26 @@ class SignalWriter:
         self._write_header(self._path)
         spare_path.unlink()
 
-    def _write_header(self, path: Path, final: bool = False) -> None:
-        final = final and path.stem == self._name
+    def _write_header(self, path: Path) -> None:
+        replace_file(self._header_path, self._header(path, counted=False))
+
+    def _header(self, path: Path, *, counted: bool) -> bytes:
+        """With the length and checksums if `counted`. It never gets shorter as samples are added."""
+        counted = counted and path.stem == self._name
         bits = _format(self._scales)
-        length = f" {self.frames}" if final else ""
+        length = f" {self.frames}" if counted else ""
         lines = [f"{self._name} {len(self._scales)} {_decimal(self._fs)}{length}"]
         for index, scale in enumerate(self._scales):
             channel = scale.channel
-            first = self._first_frame[index] if final else 0
-            checksum = (self._sums[index] + 32768) % 65536 - 32768 if final else 0
+            first = self._first_frame[index] if counted else 0
+            checksum = (self._sums[index] + 32768) % 65536 - 32768 if counted else 0
             resolution = min(channel.bits or bits, bits) if scale.on_grid else bits
             unit = re.sub(r"[^\w^%/-]", "", _ascii(channel.unit)) or "NU"
             lines.append(
                 f"{path.name} {bits} {_decimal(scale.gain)}({scale.baseline})/{unit} {resolution} 0"
-                f" {first} {checksum} 0 {_ascii(channel.name)[:80] or f'channel {index}'}"
+                f" {first} {checksum:6} 0 {_ascii(channel.name)[:80] or f'channel {index}'}"
             )
-        replace_file(self._header_path, "\n".join([*lines, ""]).encode("ascii"))
+        return "\n".join([*lines, ""]).encode("ascii")
 
 
 def _format(scales: list[Scale]) -> int:

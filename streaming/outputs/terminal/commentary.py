@@ -57,7 +57,7 @@ class Commentary(Output):
         self._progress_due_s = self._started_s + PROGRESS_EVERY_S
 
     def write(self, update: Update) -> None:
-        for event in update.events:
+        for event in sorted(update.events, key=lambda event: event.start):
             if line := self._event_line(event):
                 when = clock(event.start / self._status.info.fs, 1)
                 self._tell_sparingly(f"{when}  {line}", first=bool(event.message))
@@ -82,7 +82,7 @@ class Commentary(Output):
 
     def _event_line(self, event: Event) -> str:
         if event.kind in STATES:
-            name, advice = STATES[event.kind]
+            name, advice = STATES[event.kind][0], self._status.advice(event.kind)
             return f"{name}. {advice}".strip() if event.end is None else ""
         if event.kind == GAP:
             return "" if event.end is None else f"Gap: {counted(event.length, 'sample')} lost."

@@ -82,7 +82,7 @@ class Display(Commentary):
 
     def _rows(self, width: int, height: int) -> Iterator[list[Segment]]:
         status = self._status
-        name, advice = STATES[status.state]
+        name, advice = STATES[status.state][0], status.advice(status.state)
         style = STATE_STYLES.get(status.state, ALARM)
         rate = "--" if status.heart_rate_bpm is None else f"{status.heart_rate_bpm:.0f}"
         yield []

@@ -92,7 +92,7 @@ class Feed:
         frame: dict[str, Any] = {
             "state": state,
             "state_name": STATES[state][0],
-            "advice": STATES[state][1],
+            "advice": status.advice(state),
             "clock": clock(status.time_s),
             "beat_count": status.beats,
             "samples_lost": status.samples_lost,

@@ -83,7 +83,8 @@ def test_a_run_that_is_going_on_shows_its_unfinished_stretch(tmp_path):
     with running(source := Fed(), Recorder(tmp_path)):
         source.feed([Block(ecg(2)), Block(ecg(1), lead_off=True)])
         wait_until(lambda: lead_off_rows() == [("500", "")])
-        assert wfdb.rdrecord(tmp_path / "raw").sig_len == 750
+        assert wfdb.rdheader(tmp_path / "raw").sig_len == 750
+        assert wfdb.rdrecord(tmp_path / "raw", sampfrom=100, sampto=200).sig_len == 100
         assert summary_of(tmp_path)["ended"] is None
     assert lead_off_rows() == [("500", "750")]
 
@@ -154,3 +155,23 @@ def test_a_stalled_disk_holds_up_the_loop_only_once_the_backlog_is_full(tmp_path
         finally:
             disk.set()
     np.testing.assert_array_equal(wfdb.rdrecord(tmp_path / "raw").p_signal, signal)
+
+
+def test_samples_reach_the_disk_while_the_summary_waits_for_it(tmp_path, monkeypatch):
+    disk, waiting, replace_file = threading.Event(), threading.Event(), folder.replace_file
+
+    def replace_slowly(*args):
+        waiting.set()
+        disk.wait()
+        replace_file(*args)
+
+    monkeypatch.setattr(folder, "SUMMARY_EVERY_S", 0)
+    with running(source := Fed(), Recorder(tmp_path)):
+        monkeypatch.setattr(folder, "replace_file", replace_slowly)
+        try:
+            wait_until(waiting.is_set)
+            source.feed([Block(ecg(2))])
+            wait_until(lambda: (tmp_path / "raw.dat").stat().st_size == 4 * 2 * FS)
+        finally:
+            disk.set()
+    assert summary_of(tmp_path)["ended"] == "stopped"

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
+from streaming.outputs import status
 from streaming.outputs.terminal.commentary import BURST_LINES, Commentary
 from streaming.outputs.terminal.display import Display
 from streaming.outputs.terminal.trace import Trace
@@ -17,6 +18,7 @@ ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 @pytest.fixture(autouse=True)
 def terminal(monkeypatch):
+    monkeypatch.setattr(status, "SILENCE_S", 1e6)  # a busy machine is no silent source
     for name, value in {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}.items():
         monkeypatch.setenv(name, value)
 
@@ -41,7 +43,8 @@ def test_the_display_shows_rate_state_traces_loss_and_progress():
 
 
 def test_the_display_withholds_the_rate_and_says_what_to_do():
-    frame = last_frame(shown(Display, Scripted([Block(ecg(10)), Block(ecg(1), lead_off=True)]), "ascii"))
+    source = Scripted([Block(ecg(10)), Block(ecg(1), lead_off=True)], live=True)
+    frame = last_frame(shown(Display, source, "ascii"))
     assert re.search(r"-- bpm +Lead off\s+An electrode has come loose", frame)
     assert "|" in frame
 
@@ -65,6 +68,15 @@ def test_plain_commentary_has_no_escapes_and_says_what_is_uncalibrated():
         "0:06.0  Lead off",
     ):
         assert line in text
+
+
+def test_a_recordings_events_are_told_in_order_and_without_advice():
+    signal = ecg(30)
+    signal[15 * FS : 18 * FS] = signal[25 * FS] = np.nan
+    text = shown(Commentary, Scripted([Block(signal)]))
+    times = re.findall(r"^0:\d\d\.\d", text, re.MULTILINE)
+    assert len(times) >= 5 and times == sorted(times)
+    assert "No samples.\n" in text
 
 
 @pytest.mark.parametrize("kind", [Commentary, Display])

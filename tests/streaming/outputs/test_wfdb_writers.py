@@ -86,6 +86,17 @@ def test_the_closing_header_has_the_length_first_values_and_checksums(tmp_path):
     assert [total % 65536 for total in record.checksum] == record.calc_checksum()
 
 
+@pytest.mark.parametrize("width", [2, 200])
+def test_a_record_that_is_never_closed_is_whole_after_each_append(tmp_path, width):
+    writer = SignalWriter(tmp_path, "raw", 250, [MV] * width)
+    samples = np.tile(WAVE[:12, None].round(3), width)
+    for count in range(3, 13, 3):
+        writer.append(samples[count - 3 : count])
+        np.testing.assert_array_equal(wfdb.rdrecord(tmp_path / "raw").p_signal, samples[:count])
+        assert wfdb.rdheader(tmp_path / "raw").sig_len == (count if width == 2 else None)
+    writer.close()
+
+
 def test_names_and_units_cannot_break_the_header(tmp_path):
     channels = [Channel("a\nb\t#c", "µV (x)"), Channel("心電図", ""), Channel("1 Ableitung ä", "°C")]
     record, _ = stored(tmp_path, channels, [1, 2, 3])
