@@ -16,7 +16,8 @@ def lazy_names(
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        namespace[name] = getattr(importlib.import_module(homes[name]), name)
+        module = importlib.import_module(homes[name])
+        namespace[name] = module if homes[name] == f"{package}.{name}" else getattr(module, name)
         return namespace[name]
 
     return load, lambda: sorted({*namespace, *homes})

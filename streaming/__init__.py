@@ -6,6 +6,7 @@ from drivers.lazy import lazy_names
 
 if TYPE_CHECKING:
     from firmware_sim.beats import SignalState
+    from streaming import measures
     from streaming.detection import detect_beats
     from streaming.outputs.interface import Output
     from streaming.outputs.jsonl import JsonLines
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from streaming.outputs.report.pdf import write_report
     from streaming.outputs.view.server import LiveView
     from streaming.pipeline import Pipeline, Result, clean
+    from streaming.profiler.emulated import profile_target
+    from streaming.profiler.host import profile
     from streaming.run import run_stream
     from streaming.waves import PWave, PWaves, smooth_wave
 
@@ -28,6 +31,9 @@ __all__ = [
     "SignalState",
     "clean",
     "detect_beats",
+    "measures",
+    "profile",
+    "profile_target",
     "run_stream",
     "smooth_wave",
     "write_report",
@@ -38,12 +44,15 @@ __getattr__, __dir__ = lazy_names(
     {
         "firmware_sim.beats": ["SignalState"],
         "streaming.detection": ["detect_beats"],
+        "streaming.measures": ["measures"],
         "streaming.outputs.interface": ["Output"],
         "streaming.outputs.jsonl": ["JsonLines"],
         "streaming.outputs.recorder": ["Recorder"],
         "streaming.outputs.report.pdf": ["write_report"],
         "streaming.outputs.view.server": ["LiveView"],
         "streaming.pipeline": ["Pipeline", "Result", "clean"],
+        "streaming.profiler.emulated": ["profile_target"],
+        "streaming.profiler.host": ["profile"],
         "streaming.run": ["run_stream"],
         "streaming.waves": ["PWave", "PWaves", "smooth_wave"],
     },

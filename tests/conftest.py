@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -7,12 +8,12 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("ECGSTREAM_DATA") or Path(__file__).parents[2] / "shared" / "data")
 
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which is not part of the project."""
-    if not SHARED_DATA.is_dir():
-        pytest.skip("needs the public recordings in ../shared/data")
-    return SHARED_DATA
+    if not DATA.is_dir():
+        pytest.skip("needs the public recordings: set ECGSTREAM_DATA to their folder")
+    return DATA

@@ -3,9 +3,9 @@
 The slow band is theirs. The other two are the same equations with shorter spans. With the derivative,
 they peak near these frequencies:
 
-    slow    11 Hz   wide beats; clear of muscle noise and hum
+    slow    10 Hz   wide beats; clear of muscle noise and hum
     fast    20 Hz   above the P and T waves; its envelope proposes the candidates
-    sharp   32 Hz   the edges of a QRS; clear of electrode motion
+    sharp   30 Hz   the edges of a QRS; clear of electrode motion
 
 Bit budget, for |x| <= 2**18 in the slow band (the others have smaller gains). Nothing saturates.
 

@@ -1,0 +1,59 @@
+"""The cache of compiled kernels, in processes of their own and on a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from firmware_sim.cache import PACKAGE
+
+CALLEE = "from firmware_sim.jit import step\n\n@step\ndef more(x):\n    return x + {}\n"
+CALLER = """
+from firmware_sim.callee import more
+from firmware_sim.jit import kernel
+
+@kernel
+def call(x):
+    return more(x)
+"""
+PROGRAM = """
+from firmware_sim.caller import call
+from firmware_sim.jit import on_first_compile
+
+with on_first_compile(lambda: print("compiling")):
+    print(call(1))
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = tmp_path / "site" / "firmware_sim"
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "callee.py").write_text(CALLEE.format(1))
+    (copy / "caller.py").write_text(CALLER)
+    return copy
+
+
+def run(package, cache, **more):
+    environment = {**os.environ, "ECGSTREAM_CACHE_DIR": str(cache), **more}
+    command = [sys.executable, "-B", "-c", PROGRAM]
+    done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True)
+    return done.stdout.split()
+
+
+def test_a_second_run_loads_and_a_change_to_a_callee_compiles_again(package, tmp_path):
+    installed = sorted(package.rglob("*"))
+    assert run(package, tmp_path / "cache") == ["compiling", "2"]
+    assert run(package, tmp_path / "cache") == ["2"]
+    (package / "callee.py").write_text(CALLEE.format(100))
+    assert run(package, tmp_path / "cache") == ["compiling", "101"]
+    assert sorted(package.rglob("*")) == installed  # so a read-only install will do
+
+
+def test_a_cache_folder_that_cannot_be_made_gives_way_to_the_next(package, tmp_path):
+    (tmp_path / "file").touch()
+    system = dict.fromkeys(["XDG_CACHE_HOME", "LOCALAPPDATA"], str(tmp_path / "system"))
+    assert run(package, tmp_path / "file" / "cache", **system) == ["compiling", "2"]
+    assert list((tmp_path / "system").rglob("*.nbc"))

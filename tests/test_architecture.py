@@ -1,0 +1,71 @@
+"""Which package may import what, read from the source."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+MAY_IMPORT = {
+    "firmware_sim/export": {"firmware_sim", "numpy", "numba", "llvmlite", "elftools", "unicorn"},
+    "firmware_sim": {"firmware_sim", "numpy", "numba"},
+    "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas"},
+    "streaming": {"streaming", "drivers", "firmware_sim", "numpy", "numba", "wfdb", "rich", "aiohttp", "matplotlib"},
+}
+HEAVY = {"wfdb", "edfio", "pandas", "scipy", "rich", "aiohttp", "matplotlib", "unicorn"}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: a relative import"
+            yield node.module
+
+
+def sources(folder):
+    paths = sorted((ROOT / folder).rglob("*.py"))
+    assert paths
+    return [(path.relative_to(ROOT).as_posix(), set(imports_of(path))) for path in paths]
+
+
+@pytest.mark.parametrize("package", ["firmware_sim", "drivers", "streaming"])
+def test_a_package_imports_only_what_it_may(package):
+    for name, modules in sources(package):
+        allowed = next(allowed for folder, allowed in MAY_IMPORT.items() if name.startswith(f"{folder}/"))
+        foreign = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names - allowed
+        assert not foreign, name
+
+
+def test_nothing_leans_on_the_command_line():
+    for name, modules in sources("streaming"):
+        if not name.startswith("streaming/cli/") and name != "streaming/__main__.py":
+            assert not any(module.startswith("streaming.cli") for module in modules), name
+
+
+def test_all_compiled_code_lies_where_the_cache_key_sees_it():
+    for name, _ in sources("streaming") + sources("drivers"):
+        tree = ast.parse((ROOT / name).read_text(encoding="utf-8"))
+        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+        decorators = {ast.unparse(line) for function in functions for line in function.decorator_list}
+        assert not {line for line in decorators if "jit" in line or line in ("kernel", "step", "inline")}, name
+
+
+def loaded_by(code):
+    listing = f"{code}\nimport sys; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", listing], cwd=ROOT, capture_output=True, text=True, check=True)
+    return {name.partition(".")[0] for name in done.stdout.split()}
+
+
+def test_importing_the_packages_loads_no_library():
+    assert not loaded_by("import drivers, firmware_sim, streaming") & (HEAVY | {"numpy", "numba", "serial"})
+
+
+def test_reading_a_board_into_a_stored_run_loads_only_the_core():
+    loaded = loaded_by("from drivers import open_board; from streaming import Pipeline, Recorder, run_stream")
+    assert "numba" in loaded
+    assert not loaded & (HEAVY - {"scipy"})  # numba asks SciPy for its version, where there is one
