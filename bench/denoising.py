@@ -13,6 +13,7 @@ import numpy as np
 import wfdb
 from scipy import signal
 
+from bench.papers.common import Figures
 from streaming import clean
 from streaming.presets import PRESET_NAMES
 
@@ -78,6 +79,23 @@ def median_gains_db(denoise: Denoiser, all_cases: Sequence[tuple]) -> dict[str, 
     return {kind: float(np.median(values)) for kind, values in gains.items()}
 
 
+def draw_example(folder: Path, noise_folder: Path, figures: Figures) -> None:
+    x, fs = read_channel(folder / "119")
+    reference = reference_of(x, fs)
+    noisy = reference.copy()
+    for kind in "bw", "ma":
+        noisy += with_noise(reference, read_channel(noise_folder / kind)[0], NOISE_SNR_DB[kind]) - reference
+    traces = {
+        "Record 119 with wander and muscle noise": noisy,
+        "Zero-phase Butterworth, 0.5 to 40 Hz (grey: before the noise was added)": butterworth(
+            noisy, fs, True
+        ),
+        "diagnostic": clean(noisy, fs),
+    }
+    shown = slice(round(78 * fs), round(84 * fs))
+    figures.draw("denoising", fs, {title: trace[shown] for title, trace in traces.items()}, reference[shown])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="WFDB records")
@@ -88,7 +106,10 @@ def main() -> None:
     parser.add_argument("--presets", nargs="+", default=[name for name in PRESET_NAMES if name != "fetal"])
     parser.add_argument("--start", type=float, default=0, help="seconds into the records and the noise")
     parser.add_argument("--channel", type=int, default=0, help="of the records and the noise")
+    parser.add_argument("--plots", type=Path, help="a folder for a before-and-after plot of record 119")
     args = parser.parse_args()
+    if args.plots:
+        draw_example(args.folder, args.noise_folder, Figures(args.plots))
 
     names = args.records
     if names == ["others"]:

@@ -13,7 +13,17 @@ MAY_IMPORT = {
     "firmware_sim/export": {"firmware_sim", "numpy", "numba", "llvmlite", "elftools", "unicorn"},
     "firmware_sim": {"firmware_sim", "numpy", "numba"},
     "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas"},
-    "streaming": {"streaming", "drivers", "firmware_sim", "numpy", "numba", "wfdb", "rich", "aiohttp", "matplotlib"},
+    "streaming": {
+        "streaming",
+        "drivers",
+        "firmware_sim",
+        "numpy",
+        "numba",
+        "wfdb",
+        "rich",
+        "aiohttp",
+        "matplotlib",
+    },
 }
 HEAVY = {"wfdb", "edfio", "pandas", "scipy", "rich", "aiohttp", "matplotlib", "unicorn"}
 
@@ -52,12 +62,16 @@ def test_all_compiled_code_lies_where_the_cache_key_sees_it():
         tree = ast.parse((ROOT / name).read_text(encoding="utf-8"))
         functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
         decorators = {ast.unparse(line) for function in functions for line in function.decorator_list}
-        assert not {line for line in decorators if "jit" in line or line in ("kernel", "step", "inline")}, name
+        assert not {line for line in decorators if "jit" in line or line in ("kernel", "step", "inline")}, (
+            name
+        )
 
 
 def loaded_by(code):
     listing = f"{code}\nimport sys; print(*sys.modules)"
-    done = subprocess.run([sys.executable, "-c", listing], cwd=ROOT, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", listing], cwd=ROOT, capture_output=True, text=True, check=True
+    )
     return {name.partition(".")[0] for name in done.stdout.split()}
 
 

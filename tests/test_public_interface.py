@@ -16,7 +16,9 @@ def parameters(name, function):
     """A line for each parameter, so that one more optional parameter changes no line."""
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.name != "self":
-            position = place if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else parameter.kind.description
+            position = (
+                place if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else parameter.kind.description
+            )
             default = "..." if callable(parameter.default) else repr(parameter.default)
             optional = "" if parameter.default is parameter.empty else f" = {default}"
             yield f"{name}({position}: {parameter.name}{optional})"
@@ -44,7 +46,9 @@ def described(name, thing):
 
 def flags(command):
     actions = build_parser(command)._actions
-    parser = next(action for action in actions if isinstance(action, argparse._SubParsersAction)).choices[command]
+    parser = next(action for action in actions if isinstance(action, argparse._SubParsersAction)).choices[
+        command
+    ]
     for action in parser._actions:
         for flag in action.option_strings or [action.dest.upper()]:
             yield f"ecgstream {command} {flag}"

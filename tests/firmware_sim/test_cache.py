@@ -39,7 +39,9 @@ def package(tmp_path):
 def run(package, cache, **more):
     environment = {**os.environ, "ECGSTREAM_CACHE_DIR": str(cache), **more}
     command = [sys.executable, "-B", "-c", PROGRAM]
-    done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True
+    )
     return done.stdout.split()
 
 
