@@ -125,9 +125,9 @@ def _general_unit(lines: list[str]) -> str:
     """The one unit of voltage that the header states for the whole table, if any."""
     found = []
     for line in (_QUANTITY.sub("", _UNIT_OF_ONE.sub(r"\1", line)) for line in lines):
-        cells = [_as_unit(_bare(cell)) for cell in _CELL_BREAK.split(_COMMENT_MARK.sub("", line))]
+        cells = [_bare(cell) for cell in _CELL_BREAK.split(_COMMENT_MARK.sub("", line))]
         keyed = re.search(r"unit|einheit", line, re.I)
-        found += [cell for cell in cells if keyed or cell.lower() != "v" or len(cells) == 1]
+        found += [unit for unit in map(_as_unit, cells) if keyed or unit.lower() != "v" or len(cells) == 1]
         found += re.findall(r"(?:\bunits?\W+|\bin\s+)(\w+)", line, re.I) + re.findall(
             r"[(\[](\w+)[)\]]", line
         )

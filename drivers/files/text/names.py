@@ -14,7 +14,7 @@ _SIGNAL = re.compile(
     r"\b(ch|chan|channel|kanal|exg|col|adc|a|raw|value|val|wert|signal|data|amplitude|volt\w*)\b"
 )
 _LEAD_WORD = re.compile(
-    r"e[ck]g|lead|ableitung|ml|(ml)?i{1,3}|av[rlf]|v|x|y|raw|filtered|clean|in|\d\d?|" + _SIGNAL.pattern
+    r"e[ck]g|lead|ableitung|ml|(ml)?i{1,3}|av[rlf]|v|x|y|raw|filtered|clean|in|hz|\d\d?|" + _SIGNAL.pattern
 )
 _CHANNEL_LABEL = re.compile(r"(ch|chan|channel|kanal|lead|sensor|type|pin)( (id|no|nr|number|index))?")
 _PERSONAL = re.compile(
