@@ -16,8 +16,12 @@ class Parameter:
 
     def checked(self, value: object) -> float:
         whole = isinstance(self.default, int)
-        if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
-            number = float(value)  # type: ignore[arg-type]
+        if (
+            isinstance(value, Real)
+            and not isinstance(value, bool)
+            and (isinstance(value, Integral) or not whole)
+        ):
+            number = float(value)
             if self.low <= number <= self.high:
                 return int(number) if whole else number
         kind = "a whole number " if whole else ""

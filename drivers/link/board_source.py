@@ -37,11 +37,11 @@ class BoardSource(Source):
         *,
         gain: float | None = None,
         clock: Clock | None = None,
-        tell: Callable[[str], None] = lambda text: None,
+        notify: Callable[[str], None] = lambda text: None,
     ) -> None:
         self._socket, self._clock = socket, clock or Clock()
         self._stopping = threading.Event()
-        self._connection = connection = Connection(socket, request, self._clock, self._stopping, tell)
+        self._connection = connection = Connection(socket, request, self._clock, self._stopping, notify)
         try:
             fs, self._first_measured_hz, rate_note = connection.choose_rate()
             self._scaling = Scaling(connection.layout, request.leads, gain)

@@ -51,14 +51,14 @@ class Connection:
         request: Request,
         clock: Clock,
         cancelled: threading.Event,
-        tell: Callable[[str], None] = lambda text: None,
+        notify: Callable[[str], None] = lambda text: None,
     ) -> None:
         first_baud = request.baud or (request.board.bauds if request.board else COMMON_BAUDS)[0]
         self._line = line = Line(socket, first_baud, clock, cancelled)
-        self._request, self._tell = request, tell
+        self._request, self._notify = request, notify
         self._farewell = b""
         try:
-            self.board, greeting = Search(line, request.board, request.baud, tell).run()
+            self.board, greeting = Search(line, request.board, request.baud, notify).run()
             self._setup = Setup(greeting, line.baud, request.fs, request.leads)
             if self.board.handshake is not None:
                 self._farewell = self.board.handshake.stop
@@ -103,7 +103,7 @@ class Connection:
         if self._request.fs is not None or len(rates) == 1:
             return Rate(self._request.fs or rates[0])
         if not rates:
-            self._tell("Measuring the sample rate; --fs would save the wait.")
+            self._notify("Measuring the sample rate; --fs would save the wait.")
         try:
             measured_hz = self._line.listen(_LONGEST_MEASURE_S, self._look_at_rate)
         except LinkLost:

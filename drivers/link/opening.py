@@ -19,16 +19,16 @@ def open_board(
     fs: float | None = None,
     leads: Sequence[str | int] = (),
     gain: float | None = None,
-    tell: Callable[[str], None] = lambda text: None,
+    notify: Callable[[str], None] = lambda text: None,
 ) -> Source:
     """Connects to a board and starts reading it. Whatever is not given is found out.
 
     `port` is a device or a pyserial URL, and `gain` is in counts per millivolt. Finding a board can take ten
-    seconds, during which `tell` is given a line now and then. Raises SourceError.
+    seconds, during which `notify` is given a line now and then. Raises SourceError.
     """
     check_positive(baud=baud, fs=fs, gain=gain)
     request = Request(board_named(board) if board else None, baud, fs, tuple(map(str, leads)))
     socket = port if isinstance(port, Socket) else SerialSocket(port)
     if port is None:
-        tell(f"Listening on {socket.name}, the only port that could be a board.")
-    return ReadAhead(BoardSource(socket, request, gain=gain, tell=tell))
+        notify(f"Listening on {socket.name}, the only port that could be a board.")
+    return ReadAhead(BoardSource(socket, request, gain=gain, notify=notify))

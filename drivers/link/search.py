@@ -33,9 +33,9 @@ class Found(NamedTuple):
 
 class Search:
     def __init__(
-        self, line: Line, board: Board | None, baud: int | None, tell: Callable[[str], None]
+        self, line: Line, board: Board | None, baud: int | None, notify: Callable[[str], None]
     ) -> None:
-        self._line, self._named, self._named_baud, self._tell = line, board, baud, tell
+        self._line, self._named, self._named_baud, self._notify = line, board, baud, notify
         self._home_baud = line.baud  # where it started, or has heard text
         self._last_heard = b""
 
@@ -111,7 +111,7 @@ class Search:
         return None
 
     def _probe(self) -> Found | None:
-        self._tell(f"{self._line.name} is silent; asking for the boards that wait to be started.")
+        self._notify(f"{self._line.name} is silent; asking for the boards that wait to be started.")
         callable_boards = [(b.handshake.risk, b) for b in map(board_named, BOARD_NAMES) if b.handshake]
         for _, board in sorted(callable_boards, key=lambda pair: pair[0]):
             if not self._line.quiet_for(_QUIET_S):  # a slow starter, or a late reply to the last probe

@@ -72,7 +72,7 @@ def _open(args: argparse.Namespace) -> Source:
     options = {name: getattr(args, name) for name in ("board", "baud", "fs", "gain")}
     try:
         with ExitStack() as on_error:
-            source = on_error.enter_context(open_board(args.port, leads=args.lead, tell=tell, **options))
+            source = on_error.enter_context(open_board(args.port, leads=args.lead, notify=tell, **options))
             loader.join()
             on_error.pop_all()
     finally:

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from firmware_sim.export import build_firmware
+    from firmware_sim import build_firmware
 
     corner_hz = float(_CORNER.checked(args.corner))
     if args.out.exists() and not args.out.is_dir():  # before the wait, not after it

@@ -72,7 +72,7 @@ def replace_file(path: Path, content: bytes) -> None:
 
 
 def overwrite_small_file(path: Path, content: bytes) -> None:
-    """Quicker than `replace_file`, for content no shorter than the old. Over a page, the old content stays."""
+    """Quicker than `replace_file`, for content no shorter than the old. More than a page is not written."""
     if len(content) <= PAGE_BYTES:
         with path.open("r+b", buffering=0) as file:
             file.write(content)

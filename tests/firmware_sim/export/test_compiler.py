@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 
-from firmware_sim.export import ExportError, build_firmware
+from firmware_sim import ExportError, build_firmware
 from firmware_sim.export.check import check_execution, check_object
 from firmware_sim.export.compiler import compile_stages
 from firmware_sim.export.emulator import EmulatedRunner

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from drivers.synthetic import synthetic_ecg
+from firmware_sim import build_firmware
 from firmware_sim.detector import LARGEST_COUNT, LEAD_OFF_COUNT, MISSING_COUNT
-from firmware_sim.export import build_firmware
 from firmware_sim.export.check import identical
 from firmware_sim.export.emulator import EmulatedRunner
 from firmware_sim.export.stage import HostRunner, run_to_end, split
