@@ -45,9 +45,8 @@ def change_range(ranger: Record, detector: Record, swing: float) -> None:
     """Picks the gain that suits a swing of the input, and takes the previous sample as zero."""
     swing, octaves = min(max(swing, 1e-290), 1e300), 0
     if ranger.gain == math.inf:
-        ranger.gain = (
-            2.0**COMFORTABLE_OCTAVES / swing
-        )  # in proportion, so that every unit gives the same counts
+        # In proportion, so that every unit gives the same counts.
+        ranger.gain = 2.0**COMFORTABLE_OCTAVES / swing
     else:
         octaves = COMFORTABLE_OCTAVES - round(math.log2(swing) + math.log2(ranger.gain))
         ranger.gain = math.ldexp(ranger.gain, octaves)

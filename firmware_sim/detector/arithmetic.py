@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from firmware_sim.jit import inline, step
+from firmware_sim.jit import inline, leading_zeros, step
 
 # A machine integer. mypy cannot follow numba's promotion between numpy's integer types and Python's.
 Int: TypeAlias = Any
@@ -61,14 +61,10 @@ def quotient(dividend: Int, divisor: Int) -> Int:
     return i32(u32(dividend) // u32(divisor))
 
 
-@step
+@inline
 def bit_length(value: Int) -> Int:
     """For a value that is not negative."""
-    rest, bits = i32(value), i32(0)
-    for width in (16, 8, 4, 2, 1):
-        shift = i32(width if i32(rest >> width) else 0)
-        rest, bits = i32(rest >> shift), i32(bits + shift)
-    return i32(bits + rest)
+    return i32(32 - leading_zeros(i32(value)))
 
 
 @step

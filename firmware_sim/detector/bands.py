@@ -7,7 +7,11 @@ they peak near these frequencies:
     fast    20 Hz   above the P and T waves; its envelope proposes the candidates
     sharp   30 Hz   the edges of a QRS; clear of electrode motion
 
-Bit budget, for |x| <= 2**18 in the slow band (the others have smaller gains). Nothing saturates.
+The equations are arranged so that only `sum_twice` is recursive, and the rest vectorises. The results are the
+same to the bit.
+
+Bit budget, for |x| <= 2**18 in the slow band (the others have smaller gains). Nothing saturates. The sums
+wrap, which leaves every difference of them exact as long as it fits 32 bits itself.
 
     low-pass       gain 36          24 bits and a sign
     high-pass      gain under 2304  30 bits and a sign
@@ -27,16 +31,16 @@ from firmware_sim.detector.arithmetic import (
     put,
     quotient,
 )
-from firmware_sim.detector.state import BLOCK, DERIVATIVE_SPAN, HISTORY, SPARE
+from firmware_sim.detector.state import BLOCK, HISTORY, SPARE
 from firmware_sim.jit import Record, inline, step
 
 SLOW_LOW_SPAN, SLOW_HIGH_SPAN = 6, 32
 FAST_LOW_SPAN, FAST_HIGH_SPAN = 4, 12  # a double zero at 50 Hz
 SHARP_LOW_SPAN, SHARP_HIGH_SPAN = 3, 4
+DERIVATIVE_SPAN = 4
 INTEGRATION_TICKS = 30
 ENVELOPE_TICKS = 16  # 80 ms, a normal QRS
 SQUARE_BITS = 13
-HIGH_START = HISTORY - DERIVATIVE_SPAN  # the slot that `high` begins at
 
 
 def _delay_ticks(low_span: int, high_span: int) -> int:
@@ -49,66 +53,62 @@ SHARP_DELAY = _delay_ticks(SHARP_LOW_SPAN, SHARP_HIGH_SPAN)
 
 
 @inline
-def low_pass(x: Ints, n: Int, span: Int, y_1: Int, y_2: Int) -> Int:
-    """y(n) = 2y(n-1) - y(n-2) + x(n) - 2x(n-span) + x(n-2 span)"""
-    return i32(2 * y_1 - y_2 + at(x, n) - 2 * at(x, n - span) + at(x, n - 2 * span))
-
-
-@inline
-def high_pass(x: Ints, n: Int, span: Int, p_1: Int) -> tuple[Int, Int]:
-    """p(n) = p(n-1) + x(n) - x(n-span);  y(n) = span x(n - span/2) - p(n)"""
-    p = i32(p_1 + at(x, n) - at(x, n - span))
-    return i32(span * at(x, n - span // 2) - p), p
-
-
-@inline
-def derivative(x: Ints, n: Int) -> Int:
-    """y(n) = (x(n) + 2x(n-1) - 2x(n-3) - x(n-4)) / 8"""
-    return i32(i32(at(x, n) + 2 * at(x, n - 1) - 2 * at(x, n - 3) - at(x, n - 4)) >> 3)
-
-
-@inline
-def filter_band(band: Record, trace: Ints, first: int, stop: int, low_span: int, high_span: int) -> None:
-    low_1, low_2, low_sum = at(band.low, first - 1), at(band.low, first - 2), band.low_sum
+def sum_twice(trace: Ints, first: Int, stop: Int) -> None:
+    """s(n) = 2s(n-1) - s(n-2) + x(n), in place: the low-pass's recursion, which every band shares."""
+    twice = at(trace, first - 1)
+    once = i32(twice - at(trace, first - 2))
     for slot in range(first, stop):
-        low_1, low_2 = low_pass(trace, slot, low_span, low_1, low_2), low_1
-        put(band.low, slot, low_1)
-        high, low_sum = high_pass(band.low, slot, high_span, low_sum)
-        put(band.high, slot - HIGH_START, high)
-    band.low_sum = low_sum
+        once = i32(once + at(trace, slot))
+        twice = i32(twice + once)
+        put(trace, slot, twice)
 
 
 @inline
-def differentiate(band: Record, first: int, stop: int) -> None:
-    for slot in range(first, stop):
-        put(band.slope, slot, derivative(band.high, slot - HIGH_START))
+def low_pass(s: Ints, n: Int, span: Int) -> Int:
+    """y(n) = 2y(n-1) - y(n-2) + x(n) - 2x(n-span) + x(n-2 span), from the sums of `sum_twice`."""
+    return i32(at(s, n) - 2 * at(s, n - span) + at(s, n - 2 * span))
+
+
+@inline
+def high_pass_rise(x: Ints, n: Int, span: Int) -> Int:
+    """y(n) - y(n-1) = span (x(n - span/2) - x(n - span/2 - 1)) - x(n) + x(n-span)"""
+    return i32(span * (at(x, n - span // 2) - at(x, n - span // 2 - 1)) - at(x, n) + at(x, n - span))
+
+
+@inline
+def derivative(low: Ints, n: Int, span: Int) -> Int:
+    """(y(n) + 2y(n-1) - 2y(n-3) - y(n-4)) / 8 of the high-pass y, from its last four rises."""
+    outer = high_pass_rise(low, n, span) + high_pass_rise(low, n - 3, span)
+    inner = high_pass_rise(low, n - 1, span) + high_pass_rise(low, n - 2, span)
+    return i32(i32(outer + 3 * inner) >> 3)
 
 
 @inline
 def filter_bands(detector: Record, first: int, stop: int) -> None:
-    filter_band(detector.slow, detector.trace, first, stop, SLOW_LOW_SPAN, SLOW_HIGH_SPAN)
-    filter_band(detector.fast, detector.trace, first, stop, FAST_LOW_SPAN, FAST_HIGH_SPAN)
-    filter_band(detector.sharp, detector.trace, first, stop, SHARP_LOW_SPAN, SHARP_HIGH_SPAN)
-    differentiate(detector.slow, first, stop)
-    differentiate(detector.fast, first, stop)
-    differentiate(detector.sharp, first, stop)
+    trace, slow, fast, sharp = detector.trace, detector.slow, detector.fast, detector.sharp
+    sum_twice(trace, first, stop)
+    for slot in range(first, stop):
+        put(slow.low, slot, low_pass(trace, slot, SLOW_LOW_SPAN))
+        put(fast.low, slot, low_pass(trace, slot, FAST_LOW_SPAN))
+        put(sharp.low, slot, low_pass(trace, slot, SHARP_LOW_SPAN))
+    for slot in range(first, stop):
+        put(slow.slope, slot, derivative(slow.low, slot, SLOW_HIGH_SPAN))
+        put(fast.slope, slot, derivative(fast.low, slot, FAST_HIGH_SPAN))
+        put(sharp.slope, slot, derivative(sharp.low, slot, SHARP_HIGH_SPAN))
 
 
 @step
 def slide(line: Ints) -> None:
-    for slot in range(BLOCK):
+    for slot in range(BLOCK):  # in two pieces, neither of which overlaps its source
         line[slot] = line[slot + BLOCK]
-        line[slot + BLOCK] = line[slot + HISTORY]
-    for slot in range(SPARE):
-        line[slot + HISTORY] = line[slot + HISTORY + BLOCK]
+    for slot in range(BLOCK, HISTORY + SPARE):
+        line[slot] = line[slot + BLOCK]
 
 
 @step
 def slide_band(band: Record) -> None:
     slide(band.low)
     slide(band.slope)
-    for slot in range(DERIVATIVE_SPAN + SPARE):
-        band.high[slot] = band.high[slot + BLOCK]
 
 
 @step

@@ -3,13 +3,11 @@
 from firmware_sim.detector.arithmetic import OCTAVE, Int, Ints, at, clamp, i32, magnitude, put
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
-    FAST_HIGH_SPAN,
     FAST_LOW_SPAN,
-    SHARP_HIGH_SPAN,
     SHARP_LOW_SPAN,
-    SLOW_HIGH_SPAN,
     SLOW_LOW_SPAN,
     envelope,
+    sum_twice,
 )
 from firmware_sim.detector.sampling import FULL_SCALE, TICK_PARTS
 from firmware_sim.jit import Record, step
@@ -34,20 +32,20 @@ def shift_line(line: Ints, zero: Int, octaves: Int, limit: Int) -> None:
 
 
 @step
-def rescale_band(detector: Record, band: Record, octaves: Int, low_span: Int, high_span: Int) -> None:
+def rescale_trace(detector: Record, octaves: Int) -> None:
+    """Sums cannot be rounded, so they become ticks again, and are summed afresh."""
+    trace = detector.trace
+    for slot in range(detector.slot, 1, -1):
+        put(trace, slot, i32(at(trace, slot) - 2 * at(trace, slot - 1) + at(trace, slot - 2)))
+    shift_line(trace, detector.sampler.value, octaves, i32(FULL_SCALE))
+    sum_twice(trace, 2, detector.filled)
+
+
+@step
+def rescale_band(detector: Record, band: Record, octaves: Int, low_span: Int) -> None:
     gain = i32(low_span * low_span)
     shift_line(band.low, i32(gain * detector.sampler.value), octaves, i32(gain * FULL_SCALE))
-    shift_line(band.high, i32(0), octaves, i32(LARGEST_SLOPE))
     shift_line(band.slope, i32(0), octaves, i32(LARGEST_SLOPE))
-    # The recursions would drift for ever on rounded state, so theirs is worked out afresh.
-    for slot in range(detector.slot - 1, detector.slot + 1):
-        total = i32(0)
-        for age in range(2 * low_span - 1):
-            total = i32(total + (low_span - magnitude(age + 1 - low_span)) * at(detector.trace, slot - age))
-        put(band.low, slot, total)
-    band.low_sum = 0
-    for age in range(high_span):
-        band.low_sum += at(band.low, detector.slot - age)
 
 
 @step
@@ -84,10 +82,10 @@ def move_levels(detector: Record, octaves: Int) -> None:
 def rescale(detector: Record, octaves: Int) -> None:
     """From now on counts are 2**octaves times as large, and the last sample counts as zero."""
     sampler, condition = detector.sampler, detector.condition
-    shift_line(detector.trace, sampler.value, octaves, i32(FULL_SCALE))
-    rescale_band(detector, detector.slow, octaves, i32(SLOW_LOW_SPAN), i32(SLOW_HIGH_SPAN))
-    rescale_band(detector, detector.fast, octaves, i32(FAST_LOW_SPAN), i32(FAST_HIGH_SPAN))
-    rescale_band(detector, detector.sharp, octaves, i32(SHARP_LOW_SPAN), i32(SHARP_HIGH_SPAN))
+    rescale_trace(detector, octaves)
+    rescale_band(detector, detector.slow, octaves, i32(SLOW_LOW_SPAN))
+    rescale_band(detector, detector.fast, octaves, i32(FAST_LOW_SPAN))
+    rescale_band(detector, detector.sharp, octaves, i32(SHARP_LOW_SPAN))
     detector.envelope = envelope(detector.fast.slope, detector.slot + 1 - ENVELOPE_TICKS)
     detector.crest = shifted(detector.crest, octaves, i32(ENVELOPE_TICKS * LARGEST_SLOPE))
     move_levels(detector, octaves)
@@ -95,6 +93,5 @@ def rescale(detector: Record, octaves: Int) -> None:
     mean = i32(sampler.area // max(parts, 1) - sampler.value)
     sampler.area = shifted(mean, octaves, i32(FULL_SCALE)) * parts
     sampler.value = sampler.offset = 0
-    condition.highest = condition.lowest = condition.at_highest = condition.at_lowest = (
-        condition.trace_sum
-    ) = 0
+    condition.highest = condition.lowest = condition.trace_sum = 0
+    condition.at_highest = condition.at_lowest = 0

@@ -19,10 +19,9 @@ TICK_BITS = 12  # a tick is divided into 2**12 parts of time
 # Each signal lies in a line of slots: its history, then a block of new ticks. When the block is full,
 # the line slides back. So every window is contiguous.
 HISTORY = 64
-BLOCK = 32
+BLOCK = 48
 SPARE = 2  # the sample that fills the block may last two ticks more
 SLOTS = HISTORY + BLOCK + SPARE
-DERIVATIVE_SPAN = 4
 
 QUEUE = 16  # candidates: about three seconds of them
 VIEW_POINTS = 24
@@ -35,9 +34,8 @@ def ticks(milliseconds: int) -> int:
 
 
 REACH = ticks(50)  # how far the R peak may lie from the middle of a QRS
-BRIDGED_PARTS = (
-    ticks(20) << TICK_BITS
-)  # a gap no longer than this can neither hide a QRS nor move the baseline
+# A gap no longer than this can neither hide a QRS nor move the baseline.
+BRIDGED_PARTS = ticks(20) << TICK_BITS
 
 
 def most_beats(samples: int, fs: float) -> int:
@@ -74,8 +72,6 @@ SAMPLER = _record(
 BAND = _record(
     ("slope", np.int32, (SLOTS,)),  # after the derivative; first, so that LLVM vectorises its loop
     ("low", np.int32, (SLOTS,)),  # after the low-pass
-    ("high", np.int32, (DERIVATIVE_SPAN + BLOCK + SPARE,)),  # after the high-pass, with little history
-    ("low_sum", np.int32),
 )
 
 # How large something is, as levels (1/256 octave): in each band, and from peak to peak in the trace.
@@ -161,8 +157,8 @@ DETECTOR = _record(
     ("tick", np.int32),  # the last that was looked at; wraps
     ("slot", np.int32),  # where that tick lies
     ("filled", np.int32),  # the slot after the last that holds a tick
-    ("ending_ticks", np.int32),  # made up after the end of the stream
-    ("has_beat", np.int32),  # `beat` waits for the caller
+    ("ending_ticks", np.int16),  # made up after the end of the stream
+    ("has_beat", np.int16),  # `beat` waits for the caller
     ("beat", RAW_BEAT),
     ("sampler", SAMPLER),
     ("envelope", np.int32),
@@ -173,8 +169,8 @@ DETECTOR = _record(
     ("holding", np.int32),  # `held` waits to be decided
     ("deadline", np.int32),  # the tick at which to decide it, or to relearn
     ("relearn_tick", np.int32),
-    ("wary_beats", np.int32),  # for so many more, even a large candidate may be a P wave
-    ("first_side", np.int32),  # of the largest candidate before any beat is known
+    ("wary_beats", np.int16),  # for so many more, even a large candidate may be a P wave
+    ("first_side", np.int16),  # of the largest candidate before any beat is known
     ("first_level", np.int32),
     ("dominant", np.int32),  # the two commonest classes
     ("runner_up", np.int32),
@@ -183,7 +179,7 @@ DETECTOR = _record(
     ("rhythm", RHYTHM),
     ("condition", CONDITION),
     ("held", CANDIDATE),
-    ("trace", np.int32, (SLOTS,)),
+    ("trace", np.int32, (SLOTS,)),  # ticks as they come, and their double sums once they are filtered
     ("gaps", np.uint16, (SLOTS,)),
     ("fast", BAND),
     ("slow", BAND),

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from firmware_sim.detector import DETECTOR, RAW_BEAT, most_beats, new_detector
 from firmware_sim.detector.arithmetic import OCTAVE, level_of, square_root
-from firmware_sim.detector.bands import HIGH_START, INTEGRATION_TICKS, integrate_squares
+from firmware_sim.detector.bands import INTEGRATION_TICKS, SLOW_HIGH_SPAN, high_pass_rise, integrate_squares
 from firmware_sim.detector.sampling import FULL_SCALE
 from firmware_sim.export.detector import process_detector
 from firmware_sim.jit import kernel
@@ -24,6 +24,11 @@ def integrate(slope, first):
 
 
 @kernel
+def rise(low, slot):
+    return high_pass_rise(low, slot, SLOW_HIGH_SPAN)
+
+
+@kernel
 def level_and_root(value):
     return level_of(value), square_root(value)
 
@@ -31,21 +36,15 @@ def level_and_root(value):
 def stages(counts, fs=200):
     """Each stage's newest value after each sample."""
     detector, beats = new_detector(fs), np.zeros(most_beats(1, fs), RAW_BEAT)
-    state, rows = detector[0], []
+    state, rows, high = detector[0], [], 0
     band = state["slow"]
     for count in counts:
         process_detector(detector, np.array([count], np.int32), beats)
         slot = state["slot"]
         squares = integrate(band["slope"], slot + 1 - INTEGRATION_TICKS)
-        rows.append(
-            (
-                state["trace"][slot],
-                band["low"][slot],
-                band["high"][slot - HIGH_START],
-                band["slope"][slot],
-                *squares,
-            )
-        )
+        tick = np.diff(state["trace"][slot - 2 : slot + 1], 2)[0]  # the line holds the ticks' double sums
+        high += rise(band["low"], slot)
+        rows.append((tick, band["low"][slot], high, band["slope"][slot], *squares))
     return np.array(rows, np.int64).T
 
 
