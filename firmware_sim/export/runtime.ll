@@ -183,6 +183,29 @@ define i64 @shift_right(i64 %value, i32 %count, i32 %fill) {
   ret i64 %shifted
 }
 
+; Leading zeros, for the Cortex-M0+ -----------------------------------------------------------------------
+
+; A binary search, which ends with the highest one bit alone, or with zero.
+define i32 @__clzsi2(i32 %value) {
+entry:
+  br label %halve
+halve:
+  %rest = phi i32 [ %value, %entry ], [ %next_rest, %halve ]
+  %width = phi i32 [ 16, %entry ], [ %next_width, %halve ]
+  %zeros = phi i32 [ 32, %entry ], [ %next_zeros, %halve ]
+  %upper = lshr i32 %rest, %width
+  %is_set = icmp ne i32 %upper, 0
+  %fewer = sub i32 %zeros, %width
+  %next_rest = select i1 %is_set, i32 %upper, i32 %rest
+  %next_zeros = select i1 %is_set, i32 %fewer, i32 %zeros
+  %next_width = lshr i32 %width, 1
+  %finished = icmp eq i32 %next_width, 0
+  br i1 %finished, label %done, label %halve
+done:
+  %count = sub i32 %next_zeros, %next_rest
+  ret i32 %count
+}
+
 ; Words and signs -----------------------------------------------------------------------------------------
 
 define i64 @join(i32 %low, i32 %high) alwaysinline {

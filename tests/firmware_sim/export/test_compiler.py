@@ -26,7 +26,7 @@ def signed(value, bits=64):
 def by_python(a, b):
     wide_a, wide_b, word_a, word_b = a % 2**64, b % 2**64, a % 2**32, (b | 1) % 2**32
     results = [a // b, a % b, a * b, wide_a // wide_b, wide_a >> (b & 63), a << (b & 63), a >> (b & 63)]
-    results += [word_a // word_b, word_a % word_b, signed(a, 16) // signed(b | 1, 16)]
+    results += [word_a // word_b, word_a % word_b, signed(a, 16) // signed(b | 1, 16), 32 - word_a.bit_length()]
     return [signed(result) for result in results]
 
 
@@ -34,7 +34,7 @@ def by_python(a, b):
     "name", ["cortex-m0plus", *(pytest.param(n, marks=pytest.mark.arm) for n in ("cortex-m4", "cortex-a53"))]
 )
 def test_arithmetic_that_the_processor_lacks_equals_python_s(name):
-    stage = toys.toy(toys.arithmetic, np.int64, spare_outputs=8)
+    stage = toys.toy(toys.arithmetic, np.int64, spare_outputs=9)
     code = compile_stages([stage], TARGETS[name])
     check_object(code, [stage])
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firmware_sim.export.stage import Stage
-from firmware_sim.jit import kernel
+from firmware_sim.jit import kernel, leading_zeros
 
 TALLY = np.dtype([("total", np.int32), ("history", np.int16, (6,))], align=True)
 
@@ -42,13 +42,14 @@ def allocating(state, samples, output):
 def arithmetic(state, samples, output):
     """For each pair of samples, all the operations that some ARM core lacks an instruction for."""
     for pair in range(len(samples) // 2):
-        a, b, result = samples[2 * pair], samples[2 * pair + 1], output[10 * pair :]
+        a, b, result = samples[2 * pair], samples[2 * pair + 1], output[11 * pair :]
         result[0], result[1], result[2] = a // b, a % b, a * b
         result[3], result[4] = np.uint64(a) // np.uint64(b), np.uint64(a) >> np.uint64(b & 63)
         result[5], result[6] = a << (b & 63), a >> (b & 63)
         result[7], result[8] = np.uint32(a) // np.uint32(b | 1), np.uint32(a) % np.uint32(b | 1)
         result[9] = np.int16(a) // np.int16(b | 1)
-    return len(samples) // 2 * 10
+        result[10] = leading_zeros(np.int32(a))
+    return len(samples) // 2 * 11
 
 
 def as_thousandths(signal):
