@@ -38,6 +38,12 @@ def step(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=False, **_STEP)(function))
 
 
+def vector_step(function: Function) -> Function:
+    """A step with a short loop of fixed length. As with C's `restrict`, its arguments must not overlap."""
+    options = {**_STEP, **step_options(apart=True)}
+    return cast(Function, register_jitable(forceinline=False, **options)(function))
+
+
 def inline(function: Function) -> Function:
     """A step that is always inlined: for what runs every sample."""
     return cast(Function, register_jitable(forceinline=True, **_STEP)(function))

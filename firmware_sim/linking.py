@@ -5,7 +5,8 @@ step ten calls deep is built ten times. Only kernels are ever run, so steps stay
 optimised once, in the kernel that they are linked into.
 
 LLVM unrolls a short loop, such as one over a template's points, before it looks for vector instructions.
-The pass that packs the unrolled lines into vectors is off in numba, and on for our kernels.
+The pass that packs the unrolled lines into vectors is off in numba, and on for our kernels. It finds such a
+loop only in a small function, and packs it only if the arrays cannot overlap: hence `apart`.
 
 This reaches into numba. A version that it was not checked with compiles the ordinary way.
 """
@@ -43,8 +44,11 @@ def kernel_options() -> dict[str, Any]:
     return {"pipeline_class": KernelCompiler}
 
 
-def step_options() -> dict[str, Any]:
-    """The options of `numba.njit` for a function that only other compiled functions call."""
+def step_options(apart: bool = False) -> dict[str, Any]:
+    """The options of `numba.njit` for a function that only other compiled functions call.
+
+    A function that is `apart` is never inlined, and LLVM is told that its arguments share no memory.
+    """
     if not numba.__version__.startswith(CHECKED_VERSIONS):
         return {}
     from numba.core.codegen import JITCodeLibrary
@@ -66,7 +70,11 @@ def step_options() -> dict[str, Any]:
 
     class StepCompiler(Compiler):  # type: ignore[misc]
         def compile_extra(self, function: Any) -> Any:
+            self.state.flags.noalias = apart
             self.state.library = LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
-            return super().compile_extra(function)
+            result = super().compile_extra(function)
+            if apart:
+                result.library.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
+            return result
 
     return {"pipeline_class": StepCompiler}

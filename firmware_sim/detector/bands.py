@@ -32,7 +32,7 @@ from firmware_sim.detector.arithmetic import (
     quotient,
 )
 from firmware_sim.detector.state import BLOCK, HISTORY, SPARE
-from firmware_sim.jit import Record, inline, step
+from firmware_sim.jit import Record, inline, step, vector_step
 
 SLOW_LOW_SPAN, SLOW_HIGH_SPAN = 6, 32
 FAST_LOW_SPAN, FAST_HIGH_SPAN = 4, 12  # a double zero at 50 Hz
@@ -91,9 +91,12 @@ def filter_bands(detector: Record, first: int, stop: int) -> None:
         put(slow.low, slot, low_pass(trace, slot, SLOW_LOW_SPAN))
         put(fast.low, slot, low_pass(trace, slot, FAST_LOW_SPAN))
         put(sharp.low, slot, low_pass(trace, slot, SHARP_LOW_SPAN))
+    # A loop for each band: in a shared one, LLVM sees a dependence and takes two ticks at a time, not eight.
     for slot in range(first, stop):
         put(slow.slope, slot, derivative(slow.low, slot, SLOW_HIGH_SPAN))
-        put(fast.slope, slot, derivative(fast.low, slot, FAST_HIGH_SPAN))
+    for slot in range(first, stop):
+        put(fast.slope, slot, magnitude(derivative(fast.low, slot, FAST_HIGH_SPAN)))  # nothing needs its sign
+    for slot in range(first, stop):
         put(sharp.slope, slot, derivative(sharp.low, slot, SHARP_HIGH_SPAN))
 
 
@@ -125,21 +128,31 @@ def slide_lines(detector: Record) -> None:
 
 @inline
 def bits_needed(values: Ints, first: Int, count: Int) -> Int:
-    every_bit = i32(0)
+    largest = i32(0)
     for offset in range(count):
-        every_bit = i32(every_bit | magnitude(at(values, first + offset)))
-    return bit_length(every_bit)
+        largest = max(largest, magnitude(at(values, first + offset)))
+    return bit_length(largest)
+
+
+@vector_step
+def bits_in_window(slope: Ints, first: Int) -> Int:
+    return bits_needed(slope, first, INTEGRATION_TICKS)
+
+
+@vector_step
+def sum_squares(slope: Ints, first: Int, shift: Int) -> Int:
+    total = i32(0)
+    for offset in range(INTEGRATION_TICKS):
+        value = i32(at(slope, first + offset) >> (shift & 31))
+        total = i32(total + value * value)
+    return total
 
 
 @step
 def integrate_squares(slope: Ints, first: Int) -> tuple[Int, Int]:
     """The mean square of 30 slopes, and the bits that each was shifted by to fit."""
-    shift = i32(max(bits_needed(slope, first, INTEGRATION_TICKS) - SQUARE_BITS, 0))
-    total = i32(0)
-    for offset in range(INTEGRATION_TICKS):
-        value = i32(at(slope, first + offset) >> (shift & 31))
-        total = i32(total + value * value)
-    return quotient(total, INTEGRATION_TICKS), shift
+    shift = i32(max(bits_in_window(slope, first) - SQUARE_BITS, 0))
+    return quotient(sum_squares(slope, first, shift), INTEGRATION_TICKS), shift
 
 
 @step
@@ -149,7 +162,7 @@ def integrated_level(slope: Ints, first: Int) -> Int:
     return i32((level_of(mean_square) >> 1) + shift * OCTAVE)
 
 
-@inline
+@vector_step
 def envelope(slope: Ints, first: Int) -> Int:
     """Magnitudes in place of squares, so that one spike does not outweigh a whole QRS."""
     total = i32(0)

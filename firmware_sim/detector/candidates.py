@@ -1,6 +1,6 @@
 """Every crest of the fast band's envelope might be a beat. Each is measured, and matched to known shapes."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, at, clamp, i32, intp, level_of, magnitude, scaled
+from firmware_sim.detector.arithmetic import OCTAVE, Int, at, clamp, i32, intp, level_of, scaled
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
     FAST_DELAY,
@@ -43,7 +43,7 @@ def follow_envelope(detector: Record, stop: Int) -> bool:
     height, crest, age = detector.envelope, detector.crest, detector.crest_age
     while slot < stop and not passed:
         slot += 1
-        rise = i32(magnitude(at(slope, slot)) - magnitude(at(slope, slot - ENVELOPE_TICKS)))
+        rise = i32(at(slope, slot) - at(slope, slot - ENVELOPE_TICKS))
         height = i32(height + rise)
         rising_height = height if rise > 0 else i32(0)
         age = i32(0) if rising_height > crest else i32(age + 1)

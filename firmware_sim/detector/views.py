@@ -7,7 +7,7 @@ sign, so 24 products of two stay within 2**29.
 from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, put, quotient, scaled, square_root
 from firmware_sim.detector.bands import bits_needed
 from firmware_sim.detector.state import VIEW_POINTS
-from firmware_sim.jit import inline, step
+from firmware_sim.jit import inline, step, vector_step
 
 CANDIDATE_BITS = 7
 CLASS_BITS = 12
@@ -36,13 +36,13 @@ def narrow(values: Ints, first: Int, count: int, narrowed: Ints) -> None:
         put(narrowed, point, i32(at(values, first + point) << (up & 31)) >> (31 - CLASS_BITS))
 
 
-@step
+@vector_step
 def unit_factor(values: Ints) -> Int:
     """What brings these values to a class's length, times 2**16."""
     return quotient(1 << (CLASS_BITS + 16), square_root(product(values, values, 0)) + 1)
 
 
-@step
+@vector_step
 def take_view(values: Ints, first: Int, scratch: Ints, view: Ints) -> None:
     narrow(values, first, VIEW_POINTS, scratch)
     factor, bits = unit_factor(scratch), 16 + CLASS_BITS - CANDIDATE_BITS
@@ -50,7 +50,7 @@ def take_view(values: Ints, first: Int, scratch: Ints, view: Ints) -> None:
         view[point] = clamp(i32(scratch[point] * factor + (1 << (bits - 1))) >> bits, -127, 127)
 
 
-@step
+@vector_step
 def blend(class_view: Ints, candidate_view: Ints, bits: Int) -> None:
     """Moves a class's view 1 / 2**bits of the way to a candidate's."""
     for point in range(VIEW_POINTS):

@@ -26,7 +26,12 @@ def signed(value, bits=64):
 def by_python(a, b):
     wide_a, wide_b, word_a, word_b = a % 2**64, b % 2**64, a % 2**32, (b | 1) % 2**32
     results = [a // b, a % b, a * b, wide_a // wide_b, wide_a >> (b & 63), a << (b & 63), a >> (b & 63)]
-    results += [word_a // word_b, word_a % word_b, signed(a, 16) // signed(b | 1, 16), 32 - word_a.bit_length()]
+    results += [
+        word_a // word_b,
+        word_a % word_b,
+        signed(a, 16) // signed(b | 1, 16),
+        32 - word_a.bit_length(),
+    ]
     return [signed(result) for result in results]
 
 
