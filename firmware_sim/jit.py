@@ -9,7 +9,7 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
 from firmware_sim.cache import cache_folder
-from firmware_sim.linking import kernel_options, step_options
+from firmware_sim.linking import kernel_options, load_lightly, step_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,7 +27,10 @@ def kernel(function: Function) -> Function:
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         options = {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True, **kernel_options()}
-        return cast(Function, numba.njit(**options, **_FIRMWARE)(function))
+        dispatcher = numba.njit(**options, **_FIRMWARE)(function)
+        if folder is not None:
+            load_lightly(dispatcher)
+        return cast(Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = theirs
 

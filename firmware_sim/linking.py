@@ -1,4 +1,4 @@
-"""Two changes to how numba compiles, for a shorter first run and faster kernels.
+"""Three changes to how numba works, for a shorter first run, faster kernels and a lighter start.
 
 numba optimises every function and turns it into machine code, together with everything that it calls, so a
 step ten calls deep is built ten times. Only kernels are ever run, so steps stay plain LLVM code, and are
@@ -7,6 +7,9 @@ optimised once, in the kernel that they are linked into.
 LLVM unrolls a short loop, such as one over a template's points, before it looks for vector instructions.
 The pass that packs the unrolled lines into vectors is off in numba, and on for our kernels. It finds such a
 loop only in a small function, and packs it only if the arrays cannot overlap: hence `apart`.
+
+Before it loads a kernel from its cache, numba imports all that it could ever compile, and SciPy with it.
+Our kernels call none of that, so they are loaded without.
 
 This reaches into numba. A version that it was not checked with compiles the ordinary way.
 """
@@ -42,6 +45,22 @@ def kernel_options() -> dict[str, Any]:
                 return super().compile_extra(function)
 
     return {"pipeline_class": KernelCompiler}
+
+
+def load_lightly(dispatcher: Any) -> None:
+    """Has a cached kernel loaded without numba's compiler. A compilation still imports that for itself."""
+    if not numba.__version__.startswith(CHECKED_VERSIONS):
+        return
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+
+    class LightCache(FunctionCache):  # type: ignore[misc]
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            rtsys.initialize(context)
+            with self._guard_against_spurious_io_errors():
+                return self._load_overload(signature, context)
+
+    dispatcher._cache = LightCache(dispatcher.py_func)
 
 
 def step_options(apart: bool = False) -> dict[str, Any]:

@@ -5,9 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from firmware_sim.cache import PACKAGE
+from firmware_sim.linking import CHECKED_VERSIONS
 
 CALLEE = "from firmware_sim.jit import step\n\n@step\ndef more(x):\n    return x + {}\n"
 CALLER = """
@@ -36,9 +38,9 @@ def package(tmp_path):
     return copy
 
 
-def run(package, cache, **more):
+def run(package, cache, program=PROGRAM, **more):
     environment = {**os.environ, "ECGSTREAM_CACHE_DIR": str(cache), **more}
-    command = [sys.executable, "-B", "-c", PROGRAM]
+    command = [sys.executable, "-B", "-c", program]
     done = subprocess.run(
         command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True
     )
@@ -52,6 +54,13 @@ def test_a_second_run_loads_and_a_change_to_a_callee_compiles_again(package, tmp
     (package / "callee.py").write_text(CALLEE.format(100))
     assert run(package, tmp_path / "cache") == ["compiling", "101"]
     assert sorted(package.rglob("*")) == installed  # so a read-only install will do
+
+
+@pytest.mark.skipif(not numba.__version__.startswith(CHECKED_VERSIONS), reason="this numba loads its own way")
+def test_a_cached_kernel_loads_without_the_compiler_and_a_new_one_still_compiles(package, tmp_path):
+    program = PROGRAM + "import sys; print('numba.np.linalg' in sys.modules)\n"
+    assert run(package, tmp_path / "cache", program) == ["compiling", "2", "True"]
+    assert run(package, tmp_path / "cache", program + "print(call(0.5))") == ["2", "False", "1.5"]
 
 
 def test_a_cache_folder_that_cannot_be_made_gives_way_to_the_next(package, tmp_path):
