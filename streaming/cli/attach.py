@@ -83,4 +83,3 @@ def _open(args: argparse.Namespace) -> Source:
 def _load_numba() -> None:
     with suppress(Exception):  # whatever fails here fails again, and is reported, where it is needed
         import_module("streaming.pipeline")
-        import_module("numba.core.registry").cpu_target.target_context.refresh()
