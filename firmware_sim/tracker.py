@@ -5,12 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.detector import DETECTOR, LEAD_OFF_COUNT, new_detector
+from firmware_sim.detector import LEAD_OFF_COUNT, new_detector
 from firmware_sim.detector import most_beats as most_beats
 from firmware_sim.detector.arithmetic import since
 from firmware_sim.detector.core import advance, advance_past_end, has_work
+from firmware_sim.detector.state import detector_dtype
 from firmware_sim.jit import Record, inline, kernel, step
 from firmware_sim.ranging import RANGER, convert, new_ranger
+
+HOST_DETECTOR = detector_dtype(block_ticks=400)  # memory is cheap here, and long runs are faster
 
 TRACKER = np.dtype(
     [
@@ -19,7 +22,7 @@ TRACKER = np.dtype(
         ("state", np.uint8),  # a SignalState
         ("heart_rate_bpm", np.float64),  # NaN unless the signal supports a rate
         ("ranger", RANGER),
-        ("detector", DETECTOR),
+        ("detector", HOST_DETECTOR),
     ],
     align=True,
 )
@@ -27,7 +30,7 @@ TRACKER = np.dtype(
 
 def new_tracker(fs: float) -> NDArray[np.void]:
     tracker = np.zeros(1, TRACKER)
-    tracker["detector"], tracker["ranger"] = new_detector(fs), new_ranger(fs)
+    tracker["detector"], tracker["ranger"] = new_detector(fs, HOST_DETECTOR), new_ranger(fs)
     tracker["fs"], tracker["heart_rate_bpm"] = fs, math.nan
     return tracker
 

@@ -31,7 +31,7 @@ from firmware_sim.detector.arithmetic import (
     put,
     quotient,
 )
-from firmware_sim.detector.state import BLOCK, HISTORY, SPARE
+from firmware_sim.detector.state import HISTORY, SPARE
 from firmware_sim.jit import Record, inline, step, vector_step
 
 SLOW_LOW_SPAN, SLOW_HIGH_SPAN = 6, 32
@@ -53,14 +53,15 @@ SHARP_DELAY = _delay_ticks(SHARP_LOW_SPAN, SHARP_HIGH_SPAN)
 
 
 @inline
-def sum_twice(trace: Ints, first: Int, stop: Int) -> None:
-    """s(n) = 2s(n-1) - s(n-2) + x(n), in place: the low-pass's recursion, which every band shares."""
-    twice = at(trace, first - 1)
-    once = i32(twice - at(trace, first - 2))
-    for slot in range(first, stop):
-        once = i32(once + at(trace, slot))
-        twice = i32(twice + once)
-        put(trace, slot, twice)
+def sum_twice(s: Ints, n: Int, x: Int) -> None:
+    """s(n) = 2s(n-1) - s(n-2) + x(n): the low-pass's recursion, which every band shares."""
+    put(s, n, i32(2 * at(s, n - 1) + i32(x - at(s, n - 2))))
+
+
+@inline
+def sum_once(s: Ints, n: Int) -> Int:
+    """x(0) + ... + x(n), from the sums of `sum_twice`."""
+    return i32(at(s, n) - at(s, n - 1))
 
 
 @inline
@@ -86,7 +87,6 @@ def derivative(low: Ints, n: Int, span: Int) -> Int:
 @inline
 def filter_bands(detector: Record, first: int, stop: int) -> None:
     trace, slow, fast, sharp = detector.trace, detector.slow, detector.fast, detector.sharp
-    sum_twice(trace, first, stop)
     for slot in range(first, stop):
         put(slow.low, slot, low_pass(trace, slot, SLOW_LOW_SPAN))
         put(fast.low, slot, low_pass(trace, slot, FAST_LOW_SPAN))
@@ -100,30 +100,29 @@ def filter_bands(detector: Record, first: int, stop: int) -> None:
         put(sharp.slope, slot, derivative(sharp.low, slot, SHARP_HIGH_SPAN))
 
 
-@step
-def slide(line: Ints) -> None:
-    for slot in range(BLOCK):  # in two pieces, neither of which overlaps its source
-        line[slot] = line[slot + BLOCK]
-    for slot in range(BLOCK, HISTORY + SPARE):
-        line[slot] = line[slot + BLOCK]
+@inline
+def slide(line: Ints, block: Int) -> None:
+    for slot in range(HISTORY + SPARE):
+        put(line, slot, at(line, slot + block))
 
 
-@step
-def slide_band(band: Record) -> None:
-    slide(band.low)
-    slide(band.slope)
+@inline
+def slide_band(band: Record, block: Int) -> None:
+    slide(band.low, block)
+    slide(band.slope, block)
 
 
 @step
 def slide_lines(detector: Record) -> None:
     """Forgets the oldest block of ticks."""
-    slide(detector.trace)
-    slide(detector.gaps)
-    slide_band(detector.slow)
-    slide_band(detector.fast)
-    slide_band(detector.sharp)
-    detector.slot = i32(detector.slot - BLOCK)
-    detector.filled = i32(detector.filled - BLOCK)
+    block = len(detector.trace) - HISTORY - SPARE
+    slide(detector.trace, block)
+    slide(detector.gaps, block)
+    slide_band(detector.slow, block)
+    slide_band(detector.fast, block)
+    slide_band(detector.sharp, block)
+    detector.slot = i32(detector.slot - block)
+    detector.filled = i32(detector.filled - block)
 
 
 @inline

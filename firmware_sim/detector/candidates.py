@@ -11,10 +11,10 @@ from firmware_sim.detector.bands import (
     integrated_level,
 )
 from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, size
-from firmware_sim.detector.r_peak import SETTLING_REACH, find_r_peak, peak_sample, smooth, span_level
+from firmware_sim.detector.r_peak import SETTLING_REACH, find_r_peak, peak_sample, peak_to_peak, smooth
 from firmware_sim.detector.sampling import IN_LONG_GAP
 from firmware_sim.detector.state import FAST, QUEUE, REACH, SHARP, SLOW, SPAN, VIEW_POINTS, ticks
-from firmware_sim.detector.views import best_shift, correlation, narrow, take_view
+from firmware_sim.detector.views import best_shift, correlation, take_view
 from firmware_sim.jit import Record, inline, step
 
 CREST_DELAY = FAST_DELAY + ENVELOPE_TICKS // 2
@@ -91,7 +91,7 @@ def measure_levels(detector: Record, candidate: Record, centre: Int) -> None:
         detector.slow.slope, centre + SLOW_DELAY - INTEGRATION_TICKS // 2 + 1
     )
     candidate.level[SHARP] = envelope_level(detector.sharp.slope, centre + SHARP_DELAY - ENVELOPE_TICKS // 2)
-    candidate.level[SPAN] = span_level(detector, centre)
+    candidate.level[SPAN] = level_of(peak_to_peak(detector, centre))
     before = envelope_level(detector.fast.slope, centre + FAST_DELAY - FLANK - ENVELOPE_TICKS)
     after = envelope_level(detector.fast.slope, detector.slot - ENVELOPE_TICKS + 1)
     # The quiet of a gap says nothing about the noise.
@@ -146,8 +146,7 @@ def match_shape(
     shape, sharp = detector.classes[number].shape, sharp_weight >= 8
     band = detector.sharp if sharp else detector.slow
     first = i32(centre - REACH + (SHARP_START if sharp else SLOW_START))
-    narrow(band.slope, first, VIEW_POINTS + 2 * REACH, detector.narrow_scratch)
-    shift = best_shift(shape.sharp if sharp else shape.slow, detector.narrow_scratch, 2 * REACH + 1)
+    shift = best_shift(shape.sharp if sharp else shape.slow, band.slope, first, detector.narrow_scratch)
     aligned = i32(centre - REACH + shift)
     view_bands(detector, candidate, aligned)
     in_sharp = correlation(shape.sharp, candidate.shape.sharp)

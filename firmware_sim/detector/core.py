@@ -1,7 +1,7 @@
 """The detector's entry points. Samples are filtered a run at a time, and then looked at tick by tick."""
 
 from firmware_sim.detector.arithmetic import Int, Ints, at, i32, intp, put, u32
-from firmware_sim.detector.bands import filter_bands, slide_lines
+from firmware_sim.detector.bands import filter_bands, slide_lines, sum_once, sum_twice
 from firmware_sim.detector.candidates import MEASURE_AGE, follow_envelope, measure_candidate
 from firmware_sim.detector.condition import LEAD_OFF, close_window, enter, watch_rails
 from firmware_sim.detector.decision import decide, ticks_until_decision
@@ -14,7 +14,7 @@ from firmware_sim.detector.sampling import (
     resample_held,
     samples_within,
 )
-from firmware_sim.detector.state import BLOCK, BRIDGED_PARTS, HISTORY, LEAD_OFF_COUNT, SLOTS, TICK_BITS, ticks
+from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, SPARE, TICK_BITS, ticks
 from firmware_sim.jit import Record, inline, step
 
 ENDING_TICKS = ticks(500)  # for the last QRS to pass the filters, and the queue to empty
@@ -26,7 +26,7 @@ def take_samples(detector: Record, counts: Ints, first: Int) -> Int:
     sampler, condition = detector.sampler, detector.condition
     first_slot = make_room(detector)
     if in_range(sampler, at(counts, first)) and not sampler.missing_parts:
-        room = min(samples_within(sampler, i32(SLOTS - first_slot)), condition.samples_left)
+        room = min(samples_within(sampler, i32(len(detector.trace) - first_slot)), condition.samples_left)
         stop, lowest, highest = ordinary_run(sampler, counts, first, min(first + room, len(counts)))
         resample(detector, counts, first, stop)
     else:
@@ -45,7 +45,7 @@ def take_samples(detector: Record, counts: Ints, first: Int) -> Int:
 
 @inline
 def make_room(detector: Record) -> Int:
-    if detector.filled >= HISTORY + BLOCK:
+    if detector.filled >= len(detector.trace) - SPARE:
         slide_lines(detector)
     return detector.filled
 
@@ -53,11 +53,11 @@ def make_room(detector: Record) -> Int:
 @step
 def filter_new_ticks(detector: Record, first_slot: Int) -> None:
     first, stop = intp(first_slot), intp(detector.filled)
-    gaps, total = detector.sampler.gaps, detector.condition.trace_sum
+    gaps, trace = detector.sampler.gaps, detector.trace
     for slot in range(first, stop):
         put(detector.gaps, slot, gaps)
-        total = i32(total + at(detector.trace, slot))
-    detector.condition.trace_sum = total
+    total = sum_once(trace, stop - 1) - sum_once(trace, first - 1)
+    detector.condition.trace_sum = i32(detector.condition.trace_sum + total)
     filter_bands(detector, first, stop)
 
 
@@ -103,7 +103,7 @@ def advance_past_end(detector: Record) -> bool:
     if detector.ending_ticks == MEASURE_AGE + 1 and not detector.levels.known:
         detector.deadline = detector.relearn_tick = detector.tick  # nothing more will come to learn from
     slot = make_room(detector)
-    put(detector.trace, slot, detector.sampler.value)
+    sum_twice(detector.trace, slot, detector.sampler.value)
     detector.filled = i32(slot + 1)
     filter_new_ticks(detector, slot)
     look_at_ticks(detector)

@@ -31,12 +31,9 @@ def farthest(detector: Record, centre: Int, reach: int, side: Int) -> Int:
 
 
 @step
-def span_level(detector: Record, centre: Int) -> Int:
-    lowest = highest = smooth(detector, centre)
-    for offset in range(2 * REACH + 1):
-        height = smooth(detector, centre - REACH + offset)
-        lowest, highest = min(lowest, height), max(highest, height)
-    return level_of(i32(highest - lowest))
+def peak_to_peak(detector: Record, centre: Int) -> Int:
+    top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
+    return i32(smooth(detector, top) - smooth(detector, bottom))
 
 
 @step

@@ -7,6 +7,7 @@ from firmware_sim.detector.bands import (
     SHARP_LOW_SPAN,
     SLOW_LOW_SPAN,
     envelope,
+    sum_once,
     sum_twice,
 )
 from firmware_sim.detector.sampling import FULL_SCALE, TICK_PARTS
@@ -36,9 +37,10 @@ def rescale_trace(detector: Record, octaves: Int) -> None:
     """Sums cannot be rounded, so they become ticks again, and are summed afresh."""
     trace = detector.trace
     for slot in range(detector.slot, 1, -1):
-        put(trace, slot, i32(at(trace, slot) - 2 * at(trace, slot - 1) + at(trace, slot - 2)))
+        put(trace, slot, i32(sum_once(trace, slot) - sum_once(trace, slot - 1)))
     shift_line(trace, detector.sampler.value, octaves, i32(FULL_SCALE))
-    sum_twice(trace, 2, detector.filled)
+    for slot in range(2, detector.filled):
+        sum_twice(trace, slot, at(trace, slot))
 
 
 @step

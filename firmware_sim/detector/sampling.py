@@ -6,7 +6,8 @@ is the sample itself.
 Bit budget: |value| <= 2**18 and a tick has 2**12 parts, so |area| <= 2**30.
 """
 
-from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, intp, put, quotient, u32
+from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, intp, quotient, u32
+from firmware_sim.detector.bands import sum_twice
 from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS
 from firmware_sim.jit import Record, inline, step
 
@@ -73,13 +74,13 @@ def samples_within(sampler: Record, slots: Int) -> Int:
 def pour(
     trace: Ints, value: Int, parts: Int, area: Int, parts_left: Int, filled: Int
 ) -> tuple[Int, Int, Int]:
-    """Adds a sample that lasts so many parts to the open tick, and writes the ticks that it completes."""
+    """Adds a sample that lasts so many parts to the open tick, and sums the ticks that it completes."""
     if parts < parts_left:
         return i32(area + value * parts), i32(parts_left - parts), filled
-    put(trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
+    sum_twice(trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
     parts, filled = i32(parts - parts_left), filled + 1
     if parts >= TICK_PARTS:  # below 200 Hz a sample can cover a whole tick more
-        put(trace, filled, value)
+        sum_twice(trace, filled, value)
         parts, filled = i32(parts - TICK_PARTS), filled + 1
     return i32(value * parts), i32(TICK_PARTS - parts), filled
 

@@ -17,11 +17,10 @@ LEAD_OFF_COUNT = MISSING_COUNT + 1
 TICK_BITS = 12  # a tick is divided into 2**12 parts of time
 
 # Each signal lies in a line of slots: its history, then a block of new ticks. When the block is full,
-# the line slides back. So every window is contiguous.
+# the line slides back. So every window is contiguous. The block's length changes no result.
 HISTORY = 64
-BLOCK = 48
 SPARE = 2  # the sample that fills the block may last two ticks more
-SLOTS = HISTORY + BLOCK + SPARE
+FIRMWARE_BLOCK = 48  # the longest that leaves the whole state within 8 KiB
 
 QUEUE = 16  # candidates: about three seconds of them
 VIEW_POINTS = 24
@@ -67,11 +66,6 @@ SAMPLER = _record(
     ("value", np.int32),  # the last sample, less the offset
     ("missing_parts", np.int32),  # how long samples have been missing; saturates
     ("gaps", np.int32),  # as the GAP bits of `sampling` lay them out
-)
-
-BAND = _record(
-    ("slope", np.int32, (SLOTS,)),  # after the derivative; first, so that LLVM vectorises its loop
-    ("low", np.int32, (SLOTS,)),  # after the low-pass
 )
 
 # How large something is, as levels (1/256 octave): in each band, and from peak to peak in the trace.
@@ -152,50 +146,60 @@ CONDITION = _record(
     ("mean_rr_samples", np.int32),  # in 1/16 sample; 0 unless the signal supports a heart rate
 )
 
-DETECTOR = _record(
-    ("samples", np.uint32),  # index of the next input; wraps
-    ("tick", np.int32),  # the last that was looked at; wraps
-    ("slot", np.int32),  # where that tick lies
-    ("filled", np.int32),  # the slot after the last that holds a tick
-    ("ending_ticks", np.int16),  # made up after the end of the stream
-    ("has_beat", np.int16),  # `beat` waits for the caller
-    ("beat", RAW_BEAT),
-    ("sampler", SAMPLER),
-    ("envelope", np.int32),
-    ("crest", np.int32),  # the envelope's highest value since it last began to rise
-    ("crest_age", np.int32),
-    ("queued", np.int32),  # candidates so far; wraps
-    ("judged", np.int32),
-    ("holding", np.int32),  # `held` waits to be decided
-    ("deadline", np.int32),  # the tick at which to decide it, or to relearn
-    ("relearn_tick", np.int32),
-    ("wary_beats", np.int16),  # for so many more, even a large candidate may be a P wave
-    ("first_side", np.int16),  # of the largest candidate before any beat is known
-    ("first_level", np.int32),
-    ("dominant", np.int32),  # the two commonest classes
-    ("runner_up", np.int32),
-    ("levels", LEVELS),
-    ("last", LAST_BEAT),
-    ("rhythm", RHYTHM),
-    ("condition", CONDITION),
-    ("held", CANDIDATE),
-    ("trace", np.int32, (SLOTS,)),  # ticks as they come, and their double sums once they are filtered
-    ("gaps", np.uint16, (SLOTS,)),
-    ("fast", BAND),
-    ("slow", BAND),
-    ("sharp", BAND),
-    ("wide_scratch", np.int32, (VIEW_POINTS,)),
-    ("narrow_scratch", np.int16, (VIEW_POINTS + 2 * REACH,)),
-    ("queue", CANDIDATE, (QUEUE,)),
-    ("classes", SHAPE_CLASS, (MORPHOLOGY_CLASSES,)),
-)
+
+def detector_dtype(block_ticks: int) -> np.dtype[np.void]:
+    slots = HISTORY + block_ticks + SPARE
+    band = _record(
+        ("slope", np.int32, (slots,)),  # after the derivative; first, so that LLVM vectorises its loop
+        ("low", np.int32, (slots,)),  # after the low-pass
+    )
+    return _record(
+        ("samples", np.uint32),  # index of the next input; wraps
+        ("tick", np.int32),  # the last that was looked at; wraps
+        ("slot", np.int32),  # where that tick lies
+        ("filled", np.int32),  # the slot after the last that holds a tick
+        ("ending_ticks", np.int16),  # made up after the end of the stream
+        ("has_beat", np.int16),  # `beat` waits for the caller
+        ("beat", RAW_BEAT),
+        ("sampler", SAMPLER),
+        ("envelope", np.int32),
+        ("crest", np.int32),  # the envelope's highest value since it last began to rise
+        ("crest_age", np.int32),
+        ("queued", np.int32),  # candidates so far; wraps
+        ("judged", np.int32),
+        ("holding", np.int32),  # `held` waits to be decided
+        ("deadline", np.int32),  # the tick at which to decide it, or to relearn
+        ("relearn_tick", np.int32),
+        ("wary_beats", np.int16),  # for so many more, even a large candidate may be a P wave
+        ("first_side", np.int16),  # of the largest candidate before any beat is known
+        ("first_level", np.int32),
+        ("dominant", np.int32),  # the two commonest classes
+        ("runner_up", np.int32),
+        ("levels", LEVELS),
+        ("last", LAST_BEAT),
+        ("rhythm", RHYTHM),
+        ("condition", CONDITION),
+        ("held", CANDIDATE),
+        ("trace", np.int32, (slots,)),  # the ticks, summed twice over; wraps
+        ("gaps", np.uint16, (slots,)),
+        ("fast", band),
+        ("slow", band),
+        ("sharp", band),
+        ("wide_scratch", np.int32, (VIEW_POINTS,)),
+        ("narrow_scratch", np.int16, (VIEW_POINTS + 2 * REACH,)),
+        ("queue", CANDIDATE, (QUEUE,)),
+        ("classes", SHAPE_CLASS, (MORPHOLOGY_CLASSES,)),
+    )
 
 
-def new_detector(fs: float) -> NDArray[np.void]:
+DETECTOR = detector_dtype(FIRMWARE_BLOCK)
+
+
+def new_detector(fs: float, dtype: np.dtype[np.void] = DETECTOR) -> NDArray[np.void]:
     """A detector at rest, as a length-1 array."""
     if not LOWEST_FS <= fs <= HIGHEST_FS:
         raise ValueError(f"fs must be from {LOWEST_FS} to {HIGHEST_FS} Hz, not {fs:g}")
-    detector = np.zeros(1, DETECTOR)
+    detector = np.zeros(1, dtype)
     detector["slot"], detector["filled"] = HISTORY - 1, HISTORY
     detector["first_level"] = -(2**14)
     detector["rhythm"]["expected"] = ticks(1000)

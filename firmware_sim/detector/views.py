@@ -6,8 +6,8 @@ sign, so 24 products of two stay within 2**29.
 
 from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, put, quotient, scaled, square_root
 from firmware_sim.detector.bands import bits_needed
-from firmware_sim.detector.state import VIEW_POINTS
-from firmware_sim.jit import inline, step, vector_step
+from firmware_sim.detector.state import REACH, VIEW_POINTS
+from firmware_sim.jit import inline, vector_step
 
 CANDIDATE_BITS = 7
 CLASS_BITS = 12
@@ -23,7 +23,7 @@ def product(view: Ints, values: Ints, first: Int) -> Int:
     return total
 
 
-@step
+@vector_step
 def correlation(class_view: Ints, candidate_view: Ints) -> Int:
     return i32(product(class_view, candidate_view, 0) >> (CLASS_BITS + CANDIDATE_BITS - ALIKE_BITS))
 
@@ -61,10 +61,11 @@ def blend(class_view: Ints, candidate_view: Ints, bits: Int) -> None:
         class_view[point] = scaled(class_view[point], factor, 16)
 
 
-@step
-def best_shift(class_view: Ints, values: Ints, shifts: int) -> Int:
-    """Where among the values the view fits best: a matched filter."""
+@vector_step
+def best_shift(class_view: Ints, values: Ints, first: Int, scratch: Ints) -> Int:
+    """How far from the first value, up to twice the reach, the view fits best: a matched filter."""
+    narrow(values, first, VIEW_POINTS + 2 * REACH, scratch)
     best = i32(-(2**31))
-    for shift in range(shifts):
-        best = max(best, i32((product(class_view, values, shift) & ~31) | shift))
+    for shift in range(2 * REACH + 1):
+        best = max(best, i32((product(class_view, scratch, shift) & ~31) | shift))
     return i32(best & 31)

@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_sim.beats import SignalState
-from firmware_sim.tracker import new_tracker
+from firmware_sim.detector import DETECTOR, MISSING_COUNT, RAW_BEAT, most_beats, new_detector
+from firmware_sim.export.detector import process_detector
+from firmware_sim.tracker import HOST_DETECTOR, new_tracker
 from tests.firmware_sim.detector.waves import assert_beats, draw, every, follow, states_between
 
 TIMES_S = every(0.8, 30)
@@ -53,6 +55,18 @@ def test_any_split_gives_the_same_beats_and_states(fs, seed, pieces):
     assert (beats["sample"] <= beats["reported"]).all()
     assert (beats["reported"] < len(x)).all()
     assert (np.diff(changes["sample"]) >= 0).all()
+
+
+@pytest.mark.parametrize("fs", [100, 250, 360, 2048])
+def test_the_host_s_long_lines_give_the_firmware_s_beats(fs):
+    x = np.concatenate([troubled(fs, seed) for seed in range(10)])
+    counts = np.nan_to_num(np.clip(1000 * x, -(2**29), 2**29), nan=MISSING_COUNT).astype(np.int32)
+    found = []
+    for dtype in HOST_DETECTOR, DETECTOR:
+        beats = np.zeros(most_beats(len(x), fs), RAW_BEAT)
+        found.append(beats[: process_detector(new_detector(fs, dtype), counts, beats)])
+    assert len(found[0]) > 100
+    assert_same(*found)
 
 
 def test_a_copy_continues_identically():
