@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
-from numba.core import cgutils, event
-from numba.extending import intrinsic, register_jitable
+from numba.core import event
+from numba.extending import register_jitable
 
 from firmware_sim.cache import cache_folder
 from firmware_sim.linking import kernel_options, load_lightly, step_options
@@ -50,12 +50,6 @@ def vector_step(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A step that is always inlined: for what runs every sample."""
     return cast(Function, register_jitable(forceinline=True, **_STEP)(function))
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def leading_zeros(_: Any, value: Any) -> Any:
-    """The zero bits above an integer's highest one: a single instruction on most processors."""
-    return value(value), lambda _, builder, __, arguments: builder.ctlz(arguments[0], cgutils.false_bit)
 
 
 @contextmanager

@@ -3,8 +3,9 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 
-from firmware_sim.jit import inline, leading_zeros, step
+from firmware_sim.jit import inline, step
 
 # A machine integer. mypy cannot follow numba's promotion between numpy's integer types and Python's.
 Int: TypeAlias = Any

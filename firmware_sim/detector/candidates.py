@@ -11,7 +11,7 @@ from firmware_sim.detector.bands import (
     integrated_level,
 )
 from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, size
-from firmware_sim.detector.r_peak import SETTLING_REACH, find_r_peak, peak_sample, peak_to_peak, smooth
+from firmware_sim.detector.r_peak import SETTLING_REACH, farthest, find_r_peak, peak_sample, smooth
 from firmware_sim.detector.sampling import IN_LONG_GAP
 from firmware_sim.detector.state import FAST, QUEUE, REACH, SHARP, SLOW, SPAN, VIEW_POINTS, ticks
 from firmware_sim.detector.views import best_shift, correlation, take_view
@@ -65,11 +65,13 @@ def measure_candidate(detector: Record) -> None:
     centre = i32(detector.slot - MEASURE_AGE)
     candidate = detector.queue[detector.queued & (QUEUE - 1)]
     measure_levels(detector, candidate, centre)
+    top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
+    candidate.level[SPAN] = level_of(i32(smooth(detector, top) - smooth(detector, bottom)))
     mark = centre
     candidate.side = candidate.likeness = candidate.over_like = 0
     if not is_faint(detector.levels, candidate):
         like, aligned = match_common_shapes(detector, candidate, centre)
-        mark = find_r_peak(detector, candidate, centre, like, aligned)
+        mark = find_r_peak(detector, candidate, centre, top, bottom, like, aligned)
         candidate.sample, candidate.gaps = peak_sample(detector, mark), at(detector.gaps, mark)
         if like < 0 or mark != aligned:
             view_bands(detector, candidate, mark)
@@ -91,7 +93,6 @@ def measure_levels(detector: Record, candidate: Record, centre: Int) -> None:
         detector.slow.slope, centre + SLOW_DELAY - INTEGRATION_TICKS // 2 + 1
     )
     candidate.level[SHARP] = envelope_level(detector.sharp.slope, centre + SHARP_DELAY - ENVELOPE_TICKS // 2)
-    candidate.level[SPAN] = level_of(peak_to_peak(detector, centre))
     before = envelope_level(detector.fast.slope, centre + FAST_DELAY - FLANK - ENVELOPE_TICKS)
     after = envelope_level(detector.fast.slope, detector.slot - ENVELOPE_TICKS + 1)
     # The quiet of a gap says nothing about the noise.

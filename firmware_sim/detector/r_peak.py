@@ -3,7 +3,7 @@
 from firmware_sim.detector.arithmetic import OCTAVE, Int, at, i32, level_of, magnitude, quotient
 from firmware_sim.detector.bands import FAST_LOW_SPAN
 from firmware_sim.detector.sampling import TICK_PARTS, sample_at
-from firmware_sim.detector.state import FAST, REACH, ticks
+from firmware_sim.detector.state import FAST, ticks
 from firmware_sim.jit import Record, inline, step
 
 SETTLING_REACH = ticks(10)  # how far the R peak may lie from where a known shape puts it
@@ -31,15 +31,10 @@ def farthest(detector: Record, centre: Int, reach: int, side: Int) -> Int:
 
 
 @step
-def peak_to_peak(detector: Record, centre: Int) -> Int:
-    top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
-    return i32(smooth(detector, top) - smooth(detector, bottom))
-
-
-@step
-def find_r_peak(detector: Record, candidate: Record, centre: Int, like: Int, aligned: Int) -> Int:
-    """The slot of the mark. `aligned` is where class `like` would have it."""
-    top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
+def find_r_peak(
+    detector: Record, candidate: Record, centre: Int, top: Int, bottom: Int, like: Int, aligned: Int
+) -> Int:
+    """The slot of the mark: the wave's `top` or `bottom`, or near `aligned`, where class `like` has it."""
     baseline = i32(smooth(detector, centre - ISOELECTRIC[0]) + smooth(detector, centre - ISOELECTRIC[1])) >> 1
     upward = i32(
         level_of(i32(smooth(detector, top) - baseline)) - level_of(i32(baseline - smooth(detector, bottom)))

@@ -11,6 +11,7 @@ from firmware_sim.detector.bands import (
     sum_twice,
 )
 from firmware_sim.detector.sampling import FULL_SCALE, TICK_PARTS
+from firmware_sim.detector.state import HISTORY
 from firmware_sim.jit import Record, step
 
 FARTHEST_LEVEL = 60 * OCTAVE
@@ -27,27 +28,28 @@ def shifted(value: Int, octaves: Int, limit: Int) -> Int:
 
 
 @step
-def shift_line(line: Ints, zero: Int, octaves: Int, limit: Int) -> None:
-    for slot in range(len(line)):
-        line[slot] = shifted(i32(line[slot] - zero), octaves, limit)
+def shift_history(line: Ints, filled: Int, zero: Int, octaves: Int, limit: Int) -> None:
+    for slot in range(filled - HISTORY, filled):
+        put(line, slot, shifted(i32(at(line, slot) - zero), octaves, limit))
 
 
 @step
 def rescale_trace(detector: Record, octaves: Int) -> None:
     """Sums cannot be rounded, so they become ticks again, and are summed afresh."""
-    trace = detector.trace
-    for slot in range(detector.slot, 1, -1):
+    trace, filled = detector.trace, detector.filled
+    first = filled - HISTORY + 2  # a tick takes three sums
+    for slot in range(filled - 1, first - 1, -1):
         put(trace, slot, i32(sum_once(trace, slot) - sum_once(trace, slot - 1)))
-    shift_line(trace, detector.sampler.value, octaves, i32(FULL_SCALE))
-    for slot in range(2, detector.filled):
+    shift_history(trace, filled, detector.sampler.value, octaves, i32(FULL_SCALE))
+    for slot in range(first, filled):
         sum_twice(trace, slot, at(trace, slot))
 
 
 @step
 def rescale_band(detector: Record, band: Record, octaves: Int, low_span: Int) -> None:
-    gain = i32(low_span * low_span)
-    shift_line(band.low, i32(gain * detector.sampler.value), octaves, i32(gain * FULL_SCALE))
-    shift_line(band.slope, i32(0), octaves, i32(LARGEST_SLOPE))
+    gain, filled = i32(low_span * low_span), detector.filled
+    shift_history(band.low, filled, i32(gain * detector.sampler.value), octaves, i32(gain * FULL_SCALE))
+    shift_history(band.slope, filled, i32(0), octaves, i32(LARGEST_SLOPE))
 
 
 @step

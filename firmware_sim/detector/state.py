@@ -182,7 +182,7 @@ def detector_dtype(block_ticks: int) -> np.dtype[np.void]:
         ("held", CANDIDATE),
         ("trace", np.int32, (slots,)),  # the ticks, summed twice over; wraps
         ("gaps", np.uint16, (slots,)),
-        ("fast", band),
+        ("fast", band),  # its slopes are kept as magnitudes
         ("slow", band),
         ("sharp", band),
         ("wide_scratch", np.int32, (VIEW_POINTS,)),
