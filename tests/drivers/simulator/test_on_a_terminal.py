@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import serial
+from numpy.lib.stride_tricks import sliding_window_view
 
 from drivers.boards import BOARD_NAMES
 from drivers.link import open_board
@@ -34,6 +35,12 @@ def read_board(name, named):
     return source, recording
 
 
+def stretch_most_like(whole, part):
+    """By shape alone: a plain cross-correlation would prefer a stretch that holds more of an R wave."""
+    stretches = sliding_window_view(whole, len(part))
+    return stretches[np.argmax(stretches @ (part - part.mean()) / stretches.std(axis=1))]
+
+
 @pytest.fixture(scope="module")
 def readings():
     """All at once, for they spend their time waiting."""
@@ -52,13 +59,12 @@ def test_each_board_end_to_end(readings, name, named):
     # What came before the baud rate was found is missing, so the trace starts somewhere in the signal.
     got = np.interp(np.arange(0, 1.9, 0.002), np.arange(len(samples)) / fs, samples)
     sent = np.interp(np.arange(0, 20, 0.002), np.arange(len(ECG)) / 250, ECG)
-    start = np.correlate(sent, got - got.mean()).argmax()
-    sent = sent[start : start + len(got)]
     if name == "spikerbox":  # its gain leaves room for no more
         sent = sent.clip(-0.65, 0.65)
-    assert np.corrcoef(sent, got)[0, 1] > 0.97
+    sent = stretch_most_like(sent, got)
+    assert np.corrcoef(sent, got)[0, 1] > 0.99
     if source.info.channels[source.info.leads[0]].calibrated:
-        assert np.polyfit(sent, got, 1)[0] == pytest.approx(1, abs=0.05)
+        assert np.polyfit(sent, got, 1)[0] == pytest.approx(1, abs=0.03)
 
 
 def test_unplugging_a_real_terminal():
