@@ -103,7 +103,7 @@ _TABLE = (
     Preset(
         "monitor",
         "the best trace within 250 ms",
-        (Parameter("corner_hz", 0.4, 0.05, 5), Parameter("smoothing", 1.0, 0, 10)),
+        (Parameter("corner_hz", 0.5, 0.05, 5), Parameter("smoothing", 1.0, 0, 10)),
     ),
     Preset(
         "sbmm",
