@@ -12,6 +12,7 @@ Samples: TypeAlias = NDArray[np.float64]
 
 MILLIVOLTS = "mV"
 UNCALIBRATED = "adu"  # WFDB's name for ADC counts
+LOWEST_FS = 40  # in Hz; any slower, and a narrow QRS can fall between two samples
 
 
 class SourceError(Exception):
