@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.source import Block, Source
-from streaming.outputs.interface import Output, Summary, Update
+from streaming.outputs.interface import Output, Update
+from streaming.outputs.run_events import Summary
 from streaming.outputs.status import Status
 from streaming.pipeline import Pipeline
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.outputs.interface import Event
+from streaming.outputs.run_events import Event
 
 Fields: TypeAlias = dict[str, Any]
 

@@ -1,37 +1,17 @@
 """What the run loop hands to an output."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Samples
-
-if TYPE_CHECKING:
-    from streaming.outputs.status import Status
-
-Summary: TypeAlias = dict[str, Any]  # the content of summary.json
+from streaming.outputs.run_events import Event, Summary
+from streaming.outputs.status import Status
 
 
 class OutputError(OSError):
     """An output cannot be opened or written. The message is one line: the cause, then the remedy."""
-
-
-@dataclass(frozen=True)
-class Event:
-    """A stretch of the run, in samples: a gap or a signal state. A reconnect or a warning has no length."""
-
-    kind: str
-    start: int
-    end: int | None = None  # one past the last sample; None while the stretch goes on
-    message: str = ""
-
-    @property
-    def length(self) -> int:
-        return 0 if self.end is None else self.end - self.start
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 import json
 
 from streaming.outputs.fields import beat_fields, event_fields, to_json
-from streaming.outputs.interface import Event, Summary, Update
+from streaming.outputs.interface import Update
 from streaming.outputs.lines import LineOutput
+from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.wording import STATES
 
 START_FIELDS = ("format_version", "fs", "settings", "channels", "leads", "calibrated", "source", "started")

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 from typing import TextIO
 
 from streaming.outputs.fields import beat_fields
-from streaming.outputs.interface import Output, OutputError, Summary, Update
+from streaming.outputs.interface import Output, OutputError, Update
 from streaming.outputs.outlet import Outlet
+from streaming.outputs.run_events import Summary
 from streaming.outputs.status import Status
 from streaming.outputs.wording import clock
 

@@ -11,11 +11,12 @@ import numpy as np
 from drivers.source import Channel, StreamInfo
 from streaming.outputs.backlog import Backlog, never
 from streaming.outputs.fields import BEAT_FIELDS, EVENT_FIELDS, beat_fields, event_fields, to_json
-from streaming.outputs.interface import Event, Output, OutputError, Summary, Update
+from streaming.outputs.interface import Output, OutputError, Update
 from streaming.outputs.recorder.annotations import AnnotationWriter
 from streaming.outputs.recorder.files import replace_file
 from streaming.outputs.recorder.signals import SignalWriter
 from streaming.outputs.recorder.tables import TableWriter
+from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import Status
 from streaming.outputs.wording import counted
 

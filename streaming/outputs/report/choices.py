@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Samples
-from streaming.outputs.interface import Event
 from streaming.outputs.report.stored import StoredRun
+from streaming.outputs.run_events import Event
 from streaming.outputs.status import GAP
 from streaming.outputs.wording import STATES
 

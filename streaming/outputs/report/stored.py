@@ -12,8 +12,8 @@ import wfdb
 from numpy.typing import NDArray
 
 from drivers.source import Samples
-from streaming.outputs.interface import Event, Summary
 from streaming.outputs.rhythm import Rhythm
+from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import FORMAT_VERSION, GAP
 
 STORED_BEAT = np.dtype(

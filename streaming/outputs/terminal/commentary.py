@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Self, TextIO
 
 from drivers.source import StreamInfo
-from streaming.outputs.interface import Event, Output, Summary, Update
+from streaming.outputs.interface import Output, Update
 from streaming.outputs.outlet import Outlet
+from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP, Status
 from streaming.outputs.wording import STATES, clock, counted, printable
 

@@ -9,7 +9,8 @@ from rich.live import Live
 from rich.segment import Segment, Segments
 from rich.style import Style
 
-from streaming.outputs.interface import Event, Summary, Update
+from streaming.outputs.interface import Update
+from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP, Status
 from streaming.outputs.terminal.commentary import Commentary
 from streaming.outputs.terminal.trace import Trace

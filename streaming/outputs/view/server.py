@@ -12,7 +12,8 @@ from typing import Self
 from aiohttp import web
 
 from streaming.outputs.fields import to_json
-from streaming.outputs.interface import Output, OutputError, Summary, Update
+from streaming.outputs.interface import Output, OutputError, Update
+from streaming.outputs.run_events import Summary
 from streaming.outputs.status import Status
 from streaming.outputs.view.access import Access
 from streaming.outputs.view.feed import Cursor, Feed
