@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from drivers.source import Block, Samples, StreamInfo
 from firmware_sim.beats import SignalState
-from streaming.outputs.rhythm import Rhythm
+from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.wording import STATES
 from streaming.version import version

@@ -12,7 +12,7 @@ import wfdb
 from numpy.typing import NDArray
 
 from drivers.source import Samples
-from streaming.outputs.rhythm import Rhythm
+from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import FORMAT_VERSION, GAP
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from firmware_sim.beats import BEAT
-from streaming.outputs.rhythm import Rhythm
+from streaming.outputs.hrv import Rhythm
 
 
 def beats_of(rr_ms):
