@@ -13,8 +13,8 @@ import numpy as np
 
 from drivers.boards import board_named
 from drivers.link.board_source import BoardSource
-from drivers.link.clock import VirtualClock
 from drivers.link.connection import Request
+from drivers.live.clock import VirtualClock
 from drivers.simulator.board import SimulatedBoard
 from drivers.simulator.faults import parse_faults
 from drivers.simulator.firmware import firmware_for

@@ -8,11 +8,11 @@ import numpy as np
 
 from drivers.boards.frames import Frames
 from drivers.boards.scaling import Scaling
-from drivers.link.clock import Clock
 from drivers.link.connection import Connection, Request
 from drivers.link.line import LinkLost
 from drivers.link.ports import Socket
-from drivers.link.timeline import Timeline
+from drivers.live.clock import Clock
+from drivers.live.timeline import Timeline
 from drivers.source import Block, Source, SourceError, SourceEvent, StreamInfo
 
 # Every wake-up costs the whole product a pass, so samples are fetched a few at a time. The pauses differ, or

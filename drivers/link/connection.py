@@ -10,11 +10,11 @@ from drivers.boards.ad8232 import AD8232, BYTES_PER_S
 from drivers.boards.board import Board, Decoder, Layout, Setup
 from drivers.boards.frames import Frames
 from drivers.boards.text import ASCII
-from drivers.link.clock import Clock
 from drivers.link.line import Line, LinkLost
 from drivers.link.ports import Socket
-from drivers.link.rate import Arrival, measure_rate
 from drivers.link.search import COMMON_BAUDS, Search
+from drivers.live.clock import Clock
+from drivers.live.rate import Arrival, measure_rate
 from drivers.source import SourceError
 
 _BITS_PER_BYTE = 10  # with its start and stop bits

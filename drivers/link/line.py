@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
-from drivers.link.clock import Clock
 from drivers.link.ports import PORT_ERRORS, Socket
+from drivers.live.clock import Clock
 from drivers.source import SourceError
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ from drivers.boards.scaling import check_positive
 from drivers.link.board_source import BoardSource
 from drivers.link.connection import Request
 from drivers.link.ports import SerialSocket, Socket
-from drivers.link.read_ahead import ReadAhead
+from drivers.live.read_ahead import ReadAhead
 from drivers.source import Source
 
 

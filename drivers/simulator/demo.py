@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from drivers.boards import board_named
 from drivers.link.board_source import BoardSource
-from drivers.link.clock import VirtualClock
 from drivers.link.connection import Request
+from drivers.live.clock import VirtualClock
 from drivers.pacing import paced
 from drivers.simulator.board import SimulatedBoard
 from drivers.simulator.faults import Faults

@@ -1,7 +1,7 @@
 """A simulated board behind a serial port that exists only in this process, and so on any system."""
 
-from drivers.link.clock import Clock
 from drivers.link.ports import Port, Socket
+from drivers.live.clock import Clock
 from drivers.simulator.board import SimulatedBoard
 from drivers.source import SourceError
 

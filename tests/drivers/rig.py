@@ -14,9 +14,9 @@ from serial.tools.list_ports_common import ListPortInfo
 from drivers.boards import board_named
 from drivers.boards.board import Setup
 from drivers.link.board_source import BoardSource
-from drivers.link.clock import VirtualClock
 from drivers.link.connection import Request
 from drivers.link.ports import Socket
+from drivers.live.clock import VirtualClock
 from drivers.simulator.board import simulated_board
 from drivers.simulator.firmware import firmware_for
 from drivers.simulator.in_process import SimulatedSocket

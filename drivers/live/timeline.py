@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from drivers.boards.frames import Frames, no_frames
-from drivers.link.rate import Arrival, RateMeter, lateness_s
+from drivers.live.rate import Arrival, RateMeter, lateness_s
 
 _LATE_S = 0.1  # less than this is put down to the operating system
 _LATE_AT_DAMAGE_S = 0.012  # at a loss in an otherwise smooth flow, the clock is heeded more closely

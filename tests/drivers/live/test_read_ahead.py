@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from drivers.link.read_ahead import ReadAhead
+from drivers.live.read_ahead import ReadAhead
 from drivers.source import Block, Channel, Source, SourceError, SourceEvent, StreamInfo
 from tests.drivers.rig import Recording, attach, record, simulated_socket, wait_until
 
