@@ -7,13 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from drivers.blocks import split_by_lead_off
+from drivers.blocks import LONGEST_BLOCK, missing_blocks, split_by_lead_off
 from drivers.boards.board import Layout
 from drivers.boards.frames import Frames
 from drivers.leads import named_leads
 from drivers.source import MILLIVOLTS, Block, SourceError
-
-LONGEST_BLOCK = 4096  # samples
 
 
 def check_positive(**values: float | None) -> None:
@@ -59,8 +57,3 @@ class Scaling:
             else:
                 for block in split_by_lead_off(samples, frames.lead_off[start:stop]):
                     yield replace(block, arrival_s=arrival_s)
-
-
-def missing_blocks(samples: int, channels: int) -> Iterator[Block]:
-    for left in range(samples, 0, -LONGEST_BLOCK):
-        yield Block(np.full((min(left, LONGEST_BLOCK), channels), np.nan))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.boards.scaling import LONGEST_BLOCK, missing_blocks
+from drivers.blocks import LONGEST_BLOCK, missing_blocks
 from drivers.source import Block, Source, SourceEvent
 
 # Minutes of the fastest board: the first run compiles its kernels after the port has opened.
