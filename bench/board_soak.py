@@ -17,8 +17,8 @@ from drivers.link.connection import Request
 from drivers.live.clock import VirtualClock
 from drivers.simulator.board import SimulatedBoard
 from drivers.simulator.faults import parse_faults
-from drivers.simulator.firmware import firmware_for
 from drivers.simulator.in_process import SimulatedSocket
+from drivers.simulator.protocols import firmware_for
 
 # Each board's counts for a millivolt, the count for none, and how many numbers its range has room for.
 BOARDS = {

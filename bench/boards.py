@@ -18,7 +18,7 @@ from bench.timing import best_cpu_s
 from drivers.boards import BOARD_NAMES, board_named
 from drivers.boards.board import Setup
 from drivers.link.board_source import POLL_PAUSES_S
-from drivers.simulator.firmware import firmware_for
+from drivers.simulator.protocols import firmware_for
 from drivers.synthetic import synthetic_ecg
 
 ECGSTREAM = [sys.executable, "-m", "streaming"]
@@ -29,7 +29,7 @@ FAST_LINES = """
 import sys
 from drivers.simulator.board import SimulatedBoard
 from drivers.simulator.demo import noisy_ecg
-from drivers.simulator.firmware import Ascii
+from drivers.simulator.protocols import Ascii
 from drivers.simulator.subject import Subject
 from drivers.simulator.terminal import PseudoTerminal
 with PseudoTerminal(SimulatedBoard(lambda: Ascii(1000), Subject(noisy_ecg()))) as terminal:

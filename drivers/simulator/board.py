@@ -6,7 +6,7 @@ from collections.abc import Callable
 from random import Random
 
 from drivers.simulator.faults import Faults
-from drivers.simulator.firmware import Firmware, firmware_for
+from drivers.simulator.protocols import Firmware, firmware_for
 from drivers.simulator.subject import Subject
 from drivers.source import Source
 

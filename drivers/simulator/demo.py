@@ -9,8 +9,8 @@ from drivers.live.clock import VirtualClock
 from drivers.pacing import paced
 from drivers.simulator.board import SimulatedBoard
 from drivers.simulator.faults import Faults
-from drivers.simulator.firmware import firmware_for
 from drivers.simulator.in_process import SimulatedSocket
+from drivers.simulator.protocols import firmware_for
 from drivers.simulator.subject import Subject
 from drivers.source import Source
 from drivers.synthetic import SyntheticSource

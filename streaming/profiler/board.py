@@ -12,7 +12,7 @@ import numpy as np
 
 from drivers.boards.board import Setup
 from drivers.boards.text import TextDecoder
-from drivers.simulator.firmware import Ascii
+from drivers.simulator.protocols import Ascii
 from drivers.source import Samples
 
 _MOST_COLUMNS = 32  # of a text line; further leads repeat these

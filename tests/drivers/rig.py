@@ -18,8 +18,8 @@ from drivers.link.connection import Request
 from drivers.link.ports import Socket
 from drivers.live.clock import VirtualClock
 from drivers.simulator.board import simulated_board
-from drivers.simulator.firmware import firmware_for
 from drivers.simulator.in_process import SimulatedSocket
+from drivers.simulator.protocols import firmware_for
 from drivers.simulator.terminal import PseudoTerminal
 from drivers.source import SourceError
 from drivers.synthetic import SyntheticSource
