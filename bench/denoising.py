@@ -14,8 +14,8 @@ import wfdb
 from scipy import signal
 
 from bench.papers.common import Figures
+from firmware_sim.presets.table import PRESET_NAMES
 from streaming import clean
-from streaming.presets import PRESET_NAMES
 
 RECORDS = ("100", "101", "103", "112", "115", "117", "119", "123", "208", "212", "219", "231")
 NOISE_SNR_DB = {"none": 0, "bw": 0, "ma": 6, "em": 6, "white": 10}

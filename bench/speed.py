@@ -12,8 +12,8 @@ from scipy.signal import butter, resample_poly, sosfilt
 
 from bench.timing import best_cpu_s
 from drivers.synthetic import synthetic_ecg
-from firmware_sim.jit import kernel
-from firmware_sim.qvr import new_baseline, smooth, stiffness_for
+from firmware_sim.core.jit import kernel
+from firmware_sim.filters.qvr import new_baseline, smooth, stiffness_for
 from streaming import Pipeline, clean, detect_beats
 
 BLOCK = 8

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from drivers.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from firmware_sim.beats import SignalState
+    from firmware_sim.core.events import SignalState
     from streaming import measures
     from streaming.detection import detect_beats
     from streaming.outputs.interface import Output
@@ -42,7 +42,7 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "firmware_sim.beats": ["SignalState"],
+        "firmware_sim.core.events": ["SignalState"],
         "streaming.detection": ["detect_beats"],
         "streaming.measures": ["measures"],
         "streaming.outputs.interface": ["Output"],

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.beats import BEAT, MORPHOLOGY_CLASSES
+from firmware_sim.core.events import BEAT, MORPHOLOGY_CLASSES
 
 Mains = Literal["auto", "off", 50, 60]
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from firmware_sim.cache import cache_folder
-from firmware_sim.jit import on_first_compile
+from firmware_sim.core.cache import cache_folder
+from firmware_sim.core.jit import on_first_compile
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.beats import BEAT, STATE_CHANGE
-from firmware_sim.tracker import most_beats, most_changes, new_tracker, track_block
+from firmware_sim.core.events import BEAT, STATE_CHANGE
+from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker, track_block
 
 
 def detect_beats(x: ArrayLike, fs: float) -> NDArray[np.int64]:

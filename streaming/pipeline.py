@@ -9,14 +9,15 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.beats import BEAT, STATE_CHANGE, SignalState
-from firmware_sim.block import ALL_STAGES, DENOISER, DETECTOR, LEAD_OFF, MAINS
+from firmware_sim.chain.block import ALL_STAGES, DENOISER, DETECTOR, LEAD_OFF, MAINS
+from firmware_sim.chain.stream import Design, new_stream
+from firmware_sim.core.events import BEAT, STATE_CHANGE, SignalState
+from firmware_sim.core.structs import Records, Samples
+from firmware_sim.detector.float_input import most_beats, most_changes
 from firmware_sim.mains import new_mains
-from firmware_sim.stream import Design, Records, Samples, new_stream
-from firmware_sim.tracker import most_beats, most_changes
+from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, preset_named
 from streaming.arguments import Mains, as_beats, as_samples, checked_mains
 from streaming.compile_time import noting_compile_time
-from streaming.presets import DEFAULT_PRESET, Parameter, preset_named
 
 _RATE = Parameter("fs", 360.0, 100, 20_000)
 _LEADS = Parameter("leads", 1, 1, 256)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.narrowband import new_rejector, rejected_bins, solve_jointly
-from firmware_sim.segments import LATEST_REPORT_S, P_END_S, P_START_S, QRS_END_S
+from firmware_sim.analysis.segments import LATEST_REPORT_S, P_END_S, P_START_S, QRS_END_S
+from firmware_sim.filters.narrowband import new_rejector, rejected_bins, solve_jointly
+from firmware_sim.presets.table import NU, REJECT_HZ, REJECT_WIDTH_HZ, Parameter
 from streaming.arguments import Mains, as_samples
 from streaming.pipeline import Pipeline, Result
-from streaming.presets import NU, REJECT_HZ, REJECT_WIDTH_HZ, Parameter
 
 # Fasano, Villani and Vollero's best λ for a very noisy P wave, and the rate that they found it at.
 _PAPER_LAM, _PAPER_FS = 524.0, 2048.0

@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 
-from firmware_sim.export.baseline import baseline_stage
 from firmware_sim.export.stage import HostRunner, run_to_end
+from firmware_sim.export.stages.baseline import baseline_stage
 from streaming import Pipeline
 
 # From the MIT-BIH Arrhythmia Database (PhysioNet): heavy noise, multiform ectopic beats, and flutter.

@@ -5,9 +5,9 @@ import importlib
 import inspect
 from pathlib import Path
 
-from firmware_sim.beats import BEAT, STATE_CHANGE
+from firmware_sim.core.events import BEAT, STATE_CHANGE
+from firmware_sim.presets.table import PRESETS
 from streaming.cli.main import COMMANDS, build_parser
-from streaming.presets import PRESETS
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 

@@ -2,8 +2,8 @@
 
     counts -> sampling (200 ticks a second) -> bands -> candidates -> decision -> report -> beats
 
-`decision` goes by the `evidence`. `levels`, `shapes` and `rhythm` remember what recent beats were like, and
-`condition` judges the signal as a whole.
+`decision` goes by the `evidence`. `levels`, `shapes` and `rr_estimate` remember what recent beats were like,
+and `signal_state` judges the signal as a whole.
 """
 
 from firmware_sim.detector.core import detect, finish_detect

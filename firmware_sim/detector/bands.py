@@ -19,7 +19,7 @@ wrap, which leaves every difference of them exact as long as it fits 32 bits its
     squares        slopes are shifted until they take 13 bits, so 30 squares sum to under 2**31
 """
 
-from firmware_sim.detector.arithmetic import (
+from firmware_sim.core.fixed_point import (
     OCTAVE,
     Int,
     Ints,
@@ -31,8 +31,8 @@ from firmware_sim.detector.arithmetic import (
     put,
     quotient,
 )
+from firmware_sim.core.jit import Record, inline, step, vector_step
 from firmware_sim.detector.state import HISTORY, SPARE
-from firmware_sim.jit import Record, inline, step, vector_step
 
 SLOW_LOW_SPAN, SLOW_HIGH_SPAN = 6, 32
 FAST_LOW_SPAN, FAST_HIGH_SPAN = 4, 12  # a double zero at 50 Hz

@@ -1,6 +1,7 @@
 """Every crest of the fast band's envelope might be a beat. Each is measured, and matched to known shapes."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, at, clamp, i32, intp, level_of, scaled
+from firmware_sim.core.fixed_point import OCTAVE, Int, at, clamp, i32, intp, level_of, scaled
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
     FAST_DELAY,
@@ -10,12 +11,11 @@ from firmware_sim.detector.bands import (
     envelope_level,
     integrated_level,
 )
+from firmware_sim.detector.correlation import best_shift, correlation, take_view
 from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, size
 from firmware_sim.detector.r_peak import SETTLING_REACH, farthest, find_r_peak, peak_sample, smooth
 from firmware_sim.detector.sampling import IN_LONG_GAP
 from firmware_sim.detector.state import FAST, QUEUE, REACH, SHARP, SLOW, SPAN, VIEW_POINTS, ticks
-from firmware_sim.detector.views import best_shift, correlation, take_view
-from firmware_sim.jit import Record, inline, step
 
 CREST_DELAY = FAST_DELAY + ENVELOPE_TICKS // 2
 MEASURE_AGE = ticks(195)  # of a crest's centre, when the slow band has passed it

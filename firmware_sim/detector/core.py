@@ -1,9 +1,9 @@
 """The detector's entry points. Samples are filtered a run at a time, and then looked at tick by tick."""
 
-from firmware_sim.detector.arithmetic import Int, Ints, at, i32, intp, put, u32
+from firmware_sim.core.fixed_point import Int, Ints, at, i32, intp, put, u32
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.bands import filter_bands, slide_lines, sum_once, sum_twice
 from firmware_sim.detector.candidates import MEASURE_AGE, follow_envelope, measure_candidate
-from firmware_sim.detector.condition import LEAD_OFF, close_window, enter, watch_rails
 from firmware_sim.detector.decision import decide, ticks_until_decision
 from firmware_sim.detector.sampling import (
     IN_LONG_GAP,
@@ -14,8 +14,8 @@ from firmware_sim.detector.sampling import (
     resample_held,
     samples_within,
 )
+from firmware_sim.detector.signal_state import LEAD_OFF, close_window, enter, watch_rails
 from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, SPARE, TICK_BITS, ticks
-from firmware_sim.jit import Record, inline, step
 
 ENDING_TICKS = ticks(500)  # for the last QRS to pass the filters, and the queue to empty
 

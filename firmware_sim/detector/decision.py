@@ -1,14 +1,14 @@
 """Which candidates are beats. The best since the last beat is held until no rival can unseat it."""
 
-from firmware_sim.detector.arithmetic import Int, clamp, i32, level_of, scaled, since, weighted
+from firmware_sim.core.fixed_point import Int, clamp, i32, level_of, scaled, since, weighted
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.candidates import CREST_DELAY, MEASURE_AGE
 from firmware_sim.detector.evidence import FAMILIAR, REFRACTORY, weigh
 from firmware_sim.detector.levels import learn_noise, size
 from firmware_sim.detector.relearning import SILENCE, relearn
 from firmware_sim.detector.report import report_beat
-from firmware_sim.detector.rhythm import WHOLE_INTERVAL, share_of_expected
+from firmware_sim.detector.rr_estimate import WHOLE_INTERVAL, share_of_expected
 from firmware_sim.detector.state import FAST, QUEUE, SLOW, ticks
-from firmware_sim.jit import Record, inline, step
 
 # Pan and Tompkins's two thresholds. Between them, a candidate counts only if the rhythm misses a beat there.
 SURE = 328

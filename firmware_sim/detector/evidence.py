@@ -6,11 +6,11 @@ is known by its likeness to those before it. The better case counts, less what s
 Evidence is in 1/256 octave, and weights are in sixteenths.
 """
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, clamp, i32, magnitude, scaled, since, weighted
+from firmware_sim.core.fixed_point import OCTAVE, Int, clamp, i32, magnitude, scaled, since, weighted
+from firmware_sim.core.jit import Record, step
 from firmware_sim.detector.levels import UNMISTAKABLE, above_noise, clearance, contrast, sharpness, size
-from firmware_sim.detector.rhythm import WHOLE_INTERVAL, share_of_expected
+from firmware_sim.detector.rr_estimate import WHOLE_INTERVAL, share_of_expected
 from firmware_sim.detector.state import FAST, SHARP, SLOW, SPAN, ticks
-from firmware_sim.jit import Record, step
 
 IMPOSSIBLE = -16 * OCTAVE
 SMALLEST = 900  # below a usual beat: about a twelfth

@@ -1,8 +1,8 @@
 """How large beats are, and how large everything else is."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, clamp, i32, scaled
+from firmware_sim.core.fixed_point import OCTAVE, Int, clamp, i32, scaled
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.state import FAST, MEASURES, SHARP, SLOW, SPAN
-from firmware_sim.jit import Record, inline, step
 
 # How much of the way a level moves towards each new measure, in 1/64.
 NOISE_RISE = 18

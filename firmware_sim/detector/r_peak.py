@@ -1,10 +1,10 @@
 """Where in a QRS complex the mark goes."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, at, i32, level_of, magnitude, quotient
+from firmware_sim.core.fixed_point import OCTAVE, Int, at, i32, level_of, magnitude, quotient
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.bands import FAST_LOW_SPAN
 from firmware_sim.detector.sampling import TICK_PARTS, sample_at
 from firmware_sim.detector.state import FAST, ticks
-from firmware_sim.jit import Record, inline, step
 
 SETTLING_REACH = ticks(10)  # how far the R peak may lie from where a known shape puts it
 ISOELECTRIC = ticks(80), ticks(100)  # before the centre

@@ -1,11 +1,11 @@
 """Finds the size of the beats afresh: at the start, and after a silence that may be a drop in gain."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, i32, since, u32
+from firmware_sim.core.fixed_point import OCTAVE, Int, i32, since, u32
+from firmware_sim.core.jit import Record, step
 from firmware_sim.detector.candidates import MEASURE_AGE, STANDS_OUT
 from firmware_sim.detector.evidence import FAMILIAR, T_WAVE_END
 from firmware_sim.detector.levels import contrast, sharpness, size, start_levels
 from firmware_sim.detector.state import FAST, QUEUE, ticks
-from firmware_sim.jit import Record, step
 
 SILENCE = ticks(2300)  # longer than an interval at 30 bpm
 RETRY = ticks(250)

@@ -1,15 +1,15 @@
 """What follows from a beat: its quality and class, what is learned from it, and its report to the caller."""
 
-from firmware_sim.detector.arithmetic import Int, i32, since
+from firmware_sim.core.fixed_point import Int, i32, since
+from firmware_sim.core.jit import Record, step
 from firmware_sim.detector.candidates import ESTABLISHED_BEATS
-from firmware_sim.detector.condition import note_beat
 from firmware_sim.detector.evidence import GOOD_QUALITY, TRUSTED_QUALITY, quality_of
 from firmware_sim.detector.levels import learn_beat
-from firmware_sim.detector.rhythm import note_interval
+from firmware_sim.detector.rr_estimate import note_interval
 from firmware_sim.detector.sampling import LONG_GAPS, sample_at
 from firmware_sim.detector.shapes import classify
+from firmware_sim.detector.signal_state import note_beat
 from firmware_sim.detector.state import MEASURES, RECENT_INTERVALS
-from firmware_sim.jit import Record, step
 
 
 @step

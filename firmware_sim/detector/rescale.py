@@ -1,6 +1,7 @@
 """Tells the detector that its counts change scale, as when an amplifier switches range."""
 
-from firmware_sim.detector.arithmetic import OCTAVE, Int, Ints, at, clamp, i32, magnitude, put
+from firmware_sim.core.fixed_point import OCTAVE, Int, Ints, at, clamp, i32, magnitude, put
+from firmware_sim.core.jit import Record, step
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
     FAST_LOW_SPAN,
@@ -12,7 +13,6 @@ from firmware_sim.detector.bands import (
 )
 from firmware_sim.detector.sampling import FULL_SCALE, TICK_PARTS
 from firmware_sim.detector.state import HISTORY
-from firmware_sim.jit import Record, step
 
 FARTHEST_LEVEL = 60 * OCTAVE
 LARGEST_SLOPE = 2**26

@@ -6,10 +6,10 @@ is the sample itself.
 Bit budget: |value| <= 2**18 and a tick has 2**12 parts, so |area| <= 2**30.
 """
 
-from firmware_sim.detector.arithmetic import Int, Ints, at, clamp, i32, intp, quotient, u32
+from firmware_sim.core.fixed_point import Int, Ints, at, clamp, i32, intp, quotient, u32
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.bands import sum_twice
 from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS
-from firmware_sim.jit import Record, inline, step
 
 FULL_SCALE = 2**18
 TICK_PARTS = 1 << TICK_BITS

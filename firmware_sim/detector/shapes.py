@@ -1,10 +1,10 @@
 """The recurring shapes of recent beats: one class for each."""
 
-from firmware_sim.beats import MORPHOLOGY_CLASSES
-from firmware_sim.detector.arithmetic import Int, bit_length, clamp, i32, magnitude
+from firmware_sim.core.events import MORPHOLOGY_CLASSES
+from firmware_sim.core.fixed_point import Int, bit_length, clamp, i32, magnitude
+from firmware_sim.core.jit import Record, step
+from firmware_sim.detector.correlation import ALIKE, blend, correlation
 from firmware_sim.detector.state import MEASURES, SPAN
-from firmware_sim.detector.views import ALIKE, blend, correlation
-from firmware_sim.jit import Record, step
 
 SAME_SHAPE = 940  # of ALIKE, for a beat without noise
 ANOTHER_SHAPE = 600  # noise alone does not bend a beat this far

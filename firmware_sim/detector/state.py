@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.beats import MORPHOLOGY_CLASSES
+from firmware_sim.core.events import MORPHOLOGY_CLASSES
 
 TICK_HZ = 200  # the rate that Pan and Tompkins's equations are written for
 LOWEST_FS = 100

@@ -1,1 +1,1 @@
-"""Finds two hearts in abdominal leads: `matcher` hears one of them, and `rhythm` decides the fetal beats."""
+"""Finds two hearts in abdominal leads: `matcher` hears each, and `beat_selection` picks the fetal beats."""

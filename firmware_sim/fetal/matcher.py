@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.jit import inline, step
-from firmware_sim.qvr import hop_for
-from firmware_sim.stream import Records, Samples
-from firmware_sim.templates import MEDIAN, Points, learn, new_templates
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import hop_for
+from firmware_sim.core.structs import Records, Samples
+from firmware_sim.morphology.templates import MEDIAN, Points, learn, new_templates
 
 TICK_S = 0.004
 NOISE_REACH_S = 0.4  # the covariance is taken this far to each side

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from firmware_sim.beats import SignalState
-from firmware_sim.fetal.rhythm import SHORTEST_RR_S, TALL, next_beat
-from firmware_sim.jit import Record, inline, step
-from firmware_sim.stream import INPUT, Found, Records, Samples
+from firmware_sim.chain.stream import INPUT, Found
+from firmware_sim.core.events import SignalState
+from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.structs import Records, Samples
+from firmware_sim.fetal.beat_selection import SHORTEST_RR_S, TALL, next_beat
 
 BELIEVED, DOUBTED = 0.7, 0.45  # the belief at which the signal turns good, and noisy
 LIKELY, BRIDGED_S = 0.55, 10.0  # for this long after such belief, or after the start, all beats are given out

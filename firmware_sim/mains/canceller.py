@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.jit import Record, inline, step
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.mains.harmonics import harmonics_at, learn_harmonics, measure_harmonics
+from firmware_sim.mains.kalman import correct, predict, share_of
 from firmware_sim.mains.phasors import TINY, power, times, turn_by
 from firmware_sim.mains.state import QUIET, QUIET_FRAMES, restart, start_frame
-from firmware_sim.mains.trend import correct, predict, share_of
 
 DRIFT_HZ = 2.0  # the furthest from nominal that is still mains
 SETTLING_FRAMES = 2  # in which the carrier simply jumps to what is seen

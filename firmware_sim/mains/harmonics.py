@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from firmware_sim.jit import Record, inline
+from firmware_sim.core.jit import Record, inline
 from firmware_sim.mains.phasors import TINY, power, times, turn_by
 
 HARMONICS = 4  # the second to the fifth

@@ -1,6 +1,6 @@
 """Arithmetic on complex amplitudes."""
 
-from firmware_sim.jit import inline
+from firmware_sim.core.jit import inline
 
 TINY = 1e-150  # keeps 0 / 0 out of ratios of powers
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.jit import Record, inline, step
+from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.mains.harmonics import HARMONIC, HARMONICS
-from firmware_sim.mains.trend import TREND, WIDEST, restart_trend
+from firmware_sim.mains.kalman import TREND, WIDEST, restart_trend
 
 NOMINAL_HZ = (50.0, 60.0)
 CLEARANCE_HZ = 3.0  # an alias nearer than this to 0 Hz or to the fundamental is not measured directly

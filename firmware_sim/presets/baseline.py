@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from firmware_sim.block import block_kernel
-from firmware_sim.jit import Record, step
-from firmware_sim.qvr import Floats, lag_of, new_baseline, smooth
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, hop_at
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.jit import Record, step
+from firmware_sim.core.ring import hop_at
+from firmware_sim.core.structs import Floats, Records, Samples
+from firmware_sim.filters.qvr import lag_of, new_baseline, smooth
 
 
 class Memory(NamedTuple):

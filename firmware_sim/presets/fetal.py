@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.beats import BEAT
-from firmware_sim.block import block_kernel
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.events import BEAT
+from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.ring import hop_at
+from firmware_sim.core.structs import Floats, Records, Samples
+from firmware_sim.fetal.beat_selection import SHORTEST_RR_S, SHORTEST_STRETCH_S, TALL, follow, new_rhythm
 from firmware_sim.fetal.matcher import Heart, Matcher, is_peak, match, matcher_lag, new_matcher, peak_sample
 from firmware_sim.fetal.report import new_report, report_hop
-from firmware_sim.fetal.rhythm import SHORTEST_RR_S, SHORTEST_STRETCH_S, TALL, follow, new_rhythm
-from firmware_sim.jit import Record, inline, step
-from firmware_sim.qvr import Floats, lag_of, new_baseline, smooth
-from firmware_sim.sbmm import Sbmm, new_sbmm, rebuild_cycles, sbmm_wait
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, hop_at
+from firmware_sim.filters.qvr import lag_of, new_baseline, smooth
+from firmware_sim.morphology.sbmm import Sbmm, new_sbmm, rebuild_cycles, sbmm_wait
 
 LEVELLED, MOTHERS = 2, 3
 

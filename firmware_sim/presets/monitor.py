@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.block import block_kernel
-from firmware_sim.jit import Record, step
-from firmware_sim.noise import SOONEST, follow_noise, gauge_wait, new_gauges
-from firmware_sim.qvr import Floats, hop_for, new_smoother, smooth, stiffness_for
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, hop_at
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.jit import Record, step
+from firmware_sim.core.ring import hop_at, hop_for
+from firmware_sim.core.structs import Floats, Records, Samples
+from firmware_sim.filters.noise_estimator import SOONEST, follow_noise, gauge_wait, new_gauges
+from firmware_sim.filters.qvr import new_smoother, smooth, stiffness_for
 
 STIFFNESS, CALM = 2, 3
 

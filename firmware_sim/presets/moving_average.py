@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.block import block_kernel
-from firmware_sim.jit import Record, inline, step
-from firmware_sim.qvr import hop_for
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Samples, hop_at
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.ring import hop_at, hop_for
+from firmware_sim.core.structs import Samples
 
 
 class Memory(NamedTuple):

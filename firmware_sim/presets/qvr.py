@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.block import block_kernel
-from firmware_sim.jit import Record, inline, step
-from firmware_sim.narrowband import Rejector, find_artefact, new_rejector, rejected_bins
-from firmware_sim.qvr import Floats, lag_of, new_baseline, new_smoother, smooth
-from firmware_sim.segments import LATEST_REPORT_S, P_START_S, mark_segments
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, hop_at
+from firmware_sim.analysis.segments import LATEST_REPORT_S, P_START_S, mark_segments
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.ring import hop_at
+from firmware_sim.core.structs import Floats, Records, Samples
+from firmware_sim.filters.narrowband import Rejector, find_artefact, new_rejector, rejected_bins
+from firmware_sim.filters.qvr import lag_of, new_baseline, new_smoother, smooth
 
 LEVELLED, STIFFNESS, ARTEFACT = range(2, 5)
 

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.block import block_kernel
-from firmware_sim.jit import Record, step
-from firmware_sim.qvr import Floats, lag_of, new_baseline, smooth
-from firmware_sim.sbmm import Sbmm, dominant_cycle, new_sbmm, rebuild_cycles, sbmm_wait
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, hop_at
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.jit import Record, step
+from firmware_sim.core.ring import hop_at
+from firmware_sim.core.structs import Floats, Records, Samples
+from firmware_sim.filters.qvr import lag_of, new_baseline, smooth
+from firmware_sim.morphology.sbmm import Sbmm, dominant_cycle, new_sbmm, rebuild_cycles, sbmm_wait
 
 LEVELLED, ESTIMATE = 2, 3
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.block import block_kernel
-from firmware_sim.jit import Record, step
-from firmware_sim.qvr import Floats, hop_for
-from firmware_sim.stream import INPUT, OUTPUT, Design, Found, Records, Samples, hop_at
-from firmware_sim.tvd import denoise, new_tvd_work
+from firmware_sim.chain.block import block_kernel
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
+from firmware_sim.core.jit import Record, step
+from firmware_sim.core.ring import hop_at, hop_for
+from firmware_sim.core.structs import Floats, Records, Samples
+from firmware_sim.filters.tvd import denoise, new_tvd_work
 
 PAPER_FS = 360.0
 HOP_S = 1.0

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 
 from firmware_sim.export.targets import TARGETS
+from firmware_sim.presets.table import PRESETS, Parameter
 from streaming.cli.session import tell
-from streaming.presets import PRESETS, Parameter
 
 (_CORNER,) = (parameter for parameter in PRESETS["baseline"].parameters if isinstance(parameter, Parameter))
 

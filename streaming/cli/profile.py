@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from firmware_sim.export.targets import TARGETS
+from firmware_sim.presets.table import DEFAULT_PRESET, PRESETS
 from streaming.cli.session import COMPILING, add_pipeline_arguments, pipeline_options, tell
 from streaming.outputs.wording import printable
-from streaming.presets import DEFAULT_PRESET, PRESETS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _measure(args: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
-    from firmware_sim.jit import on_first_compile
+    from firmware_sim.core.jit import on_first_compile
     from streaming.profiler.text import report_lines
 
     if args.target:

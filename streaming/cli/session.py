@@ -33,7 +33,7 @@ def tell(text: str) -> None:
 
 def add_pipeline_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `pipeline_options` reads."""
-    from streaming.presets import DEFAULT_PRESET, PRESET_NAMES
+    from firmware_sim.presets.table import DEFAULT_PRESET, PRESET_NAMES
 
     group = parser.add_argument_group("processing")
     group.add_argument(
@@ -97,7 +97,7 @@ def run_source(open_source: Callable[[], Source], args: argparse.Namespace) -> i
             info = source.info
             stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
 
-            from firmware_sim.jit import on_first_compile
+            from firmware_sim.core.jit import on_first_compile
             from streaming.pipeline import Pipeline
             from streaming.run import run_stream
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Block, Samples, StreamInfo
-from firmware_sim.beats import SignalState
+from firmware_sim.core.events import SignalState
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.wording import STATES

@@ -7,9 +7,9 @@ from os import PathLike
 import numpy as np
 
 from drivers.source import Samples
+from firmware_sim.export.build import Firmware, build_firmware
 from firmware_sim.export.check import identical
 from firmware_sim.export.emulator import EmulatedRunner, require_emulator
-from firmware_sim.export.firmware import Firmware, build_firmware
 from firmware_sim.export.stage import HostRunner, Stage, run_to_end, split
 from firmware_sim.export.targets import ExportError
 from streaming.profiler.statistics import FORMAT_VERSION, Report, rounded

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bench.denoising import RECORDS, YARDSTICKS, cases, median_gains_db, read_channel
-from firmware_sim.qvr import stiffness_for
+from firmware_sim.filters.qvr import stiffness_for
 from streaming import Pipeline, clean
-from tests.firmware_sim.test_qvr import whole_record_rough
+from tests.firmware_sim.filters.test_qvr import whole_record_rough
 from tests.streaming.heart import NORMAL, draw_ecg, noise, sinus_times, snr_db
 
 adaptive_presets = pytest.mark.parametrize("preset", ["diagnostic", "monitor"])

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.synthetic import synthetic_ecg
+from firmware_sim.presets.table import PRESET_NAMES, PRESETS, Parameter
 from streaming import Pipeline, SignalState, clean
-from streaming.presets import PRESET_NAMES, PRESETS, Parameter
 
 FS = 250
 every_preset = pytest.mark.parametrize("preset", PRESET_NAMES)
@@ -143,7 +143,7 @@ import numba
 from numba.core.runtime import rtsys
 from drivers.synthetic import synthetic_ecg
 from streaming import Pipeline
-from streaming.presets import PRESET_NAMES
+from firmware_sim.presets.table import PRESET_NAMES
 
 def allocations(work):
     before = rtsys.get_allocation_stats().alloc

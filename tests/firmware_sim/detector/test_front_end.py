@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from firmware_sim.core.fixed_point import OCTAVE, level_of, square_root
+from firmware_sim.core.jit import kernel
 from firmware_sim.detector import DETECTOR, RAW_BEAT, most_beats, new_detector
-from firmware_sim.detector.arithmetic import OCTAVE, level_of, square_root
 from firmware_sim.detector.bands import INTEGRATION_TICKS, SLOW_HIGH_SPAN, high_pass_rise, integrate_squares
 from firmware_sim.detector.sampling import FULL_SCALE
-from firmware_sim.export.detector import process_detector
-from firmware_sim.jit import kernel
+from firmware_sim.export.stages.detector import process_detector
 
 LOW = np.convolve(np.ones(6, np.int64), np.ones(6, np.int64))
 HIGH = 32 * (np.arange(32) == 16) - 1

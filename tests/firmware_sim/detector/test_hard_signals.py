@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from firmware_sim.beats import SignalState
-from firmware_sim.tracker import new_tracker
+from firmware_sim.core.events import SignalState
+from firmware_sim.detector.float_input import new_tracker
 from tests.firmware_sim.detector.waves import (
     HURRIED,
     NORMAL,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from firmware_sim.beats import SignalState
+from firmware_sim.core.events import SignalState
 from tests.firmware_sim.detector.waves import (
     HURRIED,
     NORMAL,

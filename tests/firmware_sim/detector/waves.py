@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from firmware_sim.beats import BEAT, STATE_CHANGE, SignalState
-from firmware_sim.tracker import most_beats, most_changes, new_tracker, track_block
+from firmware_sim.core.events import BEAT, STATE_CHANGE, SignalState
+from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker, track_block
 
 # Each wave is (seconds from the R peak, millivolts, width in seconds).
 P_WAVE = ((-0.16, 0.15, 0.022),)

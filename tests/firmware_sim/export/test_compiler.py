@@ -9,8 +9,8 @@ import pytest
 
 from firmware_sim import ExportError, build_firmware
 from firmware_sim.export.check import check_execution, check_object
-from firmware_sim.export.compiler import compile_stages
 from firmware_sim.export.emulator import EmulatedRunner
+from firmware_sim.export.llvm.compiler import compile_stages
 from firmware_sim.export.targets import TARGETS
 from tests.firmware_sim.export import toys
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
+from firmware_sim.core.jit import kernel
 from firmware_sim.export.stage import Stage
-from firmware_sim.jit import kernel
 
 TALLY = np.dtype([("total", np.int32), ("history", np.int16, (6,))], align=True)
 

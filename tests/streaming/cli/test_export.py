@@ -26,7 +26,7 @@ def test_a_refusal_gets_one_line_and_no_files(tmp_path, monkeypatch, capsys):
 @pytest.mark.arm
 def test_it_needs_neither_a_toolchain_nor_the_emulator(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr("firmware_sim.export.firmware.emulator_installed", lambda: False)
+    monkeypatch.setattr("firmware_sim.export.build.emulator_installed", lambda: False)
     assert export(tmp_path, "--fs", "192.3", "--corner", "1") == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ecgstream.h", "ecgstream.o", "main.c"]
     assert (tmp_path / "ecgstream.o").read_bytes().startswith(b"\x7fELF")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from firmware_sim.beats import BEAT
+from firmware_sim.core.events import BEAT
 from streaming.outputs.hrv import Rhythm
 
 

@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from drivers.source import Block, SourceEvent
-from firmware_sim.beats import BEAT
+from firmware_sim.core.events import BEAT
 from streaming.outputs import lines, outlet
 from streaming.outputs.jsonl import JsonLines
 from streaming.outputs.recorder import Recorder

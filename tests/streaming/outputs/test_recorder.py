@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 from drivers.source import UNCALIBRATED, Block, Channel, SourceError, SourceEvent
-from firmware_sim.beats import BEAT
+from firmware_sim.core.events import BEAT
 from streaming.outputs.fields import BEAT_FIELDS, beat_fields
 from streaming.outputs.recorder import Recorder, folder
 from streaming.outputs.recorder.signals import SignalWriter

@@ -1,0 +1,46 @@
+"""Where the waves of a beat usually lie, counted from its R peak."""
+
+import math
+
+from firmware_sim.core.events import RECENT_BEATS
+from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.structs import Samples
+
+ISOELECTRIC, T_WAVE, P_WAVE, QRS = range(4)  # where two overlap, the later one in this list holds
+
+P_START_S, P_END_S = -0.27, -0.07  # holds the wave for PR intervals of 120 to 220 ms
+QRS_START_S, QRS_END_S = -0.05, 0.07
+T_START_S = 0.12
+T_END_S = 0.42  # at 60 bpm; it follows the root of the R-R interval, as Bazett found
+LONGEST_RR_S = 2.0
+LATEST_REPORT_S = 2.2  # the detector reports its first beats, and those that it searches back for, this late
+
+
+@step
+def mark_segments(stream: Record, values: Samples, start: int, marked: Samples) -> None:
+    """Gives each sample from `start` on the value of the segment that it lies in."""
+    _fill(marked, 0, len(marked), values[ISOELECTRIC])
+    for segment in (T_WAVE, P_WAVE, QRS):
+        for k in range(stream.beat_count - 1, max(stream.beat_count - RECENT_BEATS, 0) - 1, -1):
+            beat = stream.beats[k % RECENT_BEATS]
+            peak = beat.sample - start
+            if peak < -LONGEST_RR_S * stream.fs:
+                break
+            from_s, to_s = _span_s(segment, beat.rr_ms)
+            _fill(marked, peak + round(from_s * stream.fs), peak + round(to_s * stream.fs), values[segment])
+
+
+@inline
+def _span_s(segment: int, rr_ms: float) -> tuple[float, float]:
+    if segment == QRS:
+        return QRS_START_S, QRS_END_S
+    if segment == P_WAVE:
+        return P_START_S, P_END_S
+    rr_s = 1.0 if math.isnan(rr_ms) else min(rr_ms / 1000, LONGEST_RR_S)
+    return T_START_S, T_END_S * math.sqrt(rr_s)
+
+
+@inline
+def _fill(marked: Samples, start: int, stop: int, value: float) -> None:
+    for i in range(max(start, 0), min(stop, len(marked))):
+        marked[i] = value

@@ -1,0 +1,69 @@
+"""How Python functions become firmware: no allocator, no exceptions, no interpreter lock."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from firmware_sim.core.cache import cache_folder
+from firmware_sim.core.numba_patches import kernel_options, load_lightly, step_options
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# One element of a structured array. numba reads its fields as attributes, which mypy cannot follow.
+Record: TypeAlias = Any
+
+_FIRMWARE = {"_nrt": False, "error_model": "numpy"}
+_STEP = {**_FIRMWARE, "no_cfunc_wrapper": True, **step_options()}
+
+
+def kernel(function: Function) -> Function:
+    """An entry point that Python calls: compiled at first use, and cached on disk."""
+    folder = cache_folder()
+    # numba picks the folder as it decorates, so other users of numba in this process keep their own.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        options = {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True, **kernel_options()}
+        dispatcher = numba.njit(**options, **_FIRMWARE)(function)
+        if folder is not None:
+            load_lightly(dispatcher)
+        return cast(Function, dispatcher)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It has no Python entry of its own, which saves compile time."""
+    # Unless told, numba inlines by force everything below an inlined caller.
+    return cast(Function, register_jitable(forceinline=False, **_STEP)(function))
+
+
+def vector_step(function: Function) -> Function:
+    """A step with a short loop of fixed length. As with C's `restrict`, its arguments must not overlap."""
+    options = {**_STEP, **step_options(apart=True)}
+    return cast(Function, register_jitable(forceinline=False, **options)(function))
+
+
+def inline(function: Function) -> Function:
+    """A step that is always inlined: for what runs every sample."""
+    return cast(Function, register_jitable(forceinline=True, **_STEP)(function))
+
+
+@contextmanager
+def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Calls `notify` once if a kernel has to be compiled, and not loaded from the cache, in this context."""
+    pending = [notify]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

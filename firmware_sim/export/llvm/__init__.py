@@ -1,0 +1,1 @@
+"""From numba's kernels to an object file, with no cross-compiler."""

@@ -1,0 +1,100 @@
+"""From the host's LLVM IR to an object file for an ARM processor.
+
+numba widens integers to 64 bits. Here they are narrowed again only where LLVM proves that the result is the
+same, so a missing cast in a kernel costs instructions, never correctness.
+"""
+
+import re
+from collections.abc import Sequence
+from importlib import resources
+
+import llvmlite.binding as llvm
+
+from firmware_sim.export.elf import ObjectFile
+from firmware_sim.export.llvm.lowering import lower
+from firmware_sim.export.stage import Stage
+from firmware_sim.export.targets import Target
+
+_MOST_ROUNDS = 4
+
+# llvmlite cannot set sections or named attributes, so these are written into the text of the IR.
+_FUNCTION = re.compile(r"^(define .*) \{$", re.MULTILINE)
+_CONSTANT = re.compile(r"^(@\S+ = (?:internal|private) .*constant .*)$", re.MULTILINE)
+
+
+def build_object(stages: Sequence[Stage], target: Target) -> bytes:
+    """A relocatable ELF object with sections for each stage, so that a linker can drop an unused one."""
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    # Thumb takes addresses from literal pools, which is smaller. AArch64 code may go into a Linux program.
+    options = {"features": "+no-movt", "reloc": "static"} if target.is_thumb else {"reloc": "pic"}
+    machine = llvm.Target.from_triple(target.triple).create_target_machine(
+        cpu=target.name, codemodel="small", **options
+    )
+    module = _parse("", machine)
+    for stage in stages:
+        module.link_in(_optimised(stage, machine))
+    # Only code generation shows which helpers the processor needs.
+    helpers = ObjectFile(machine.emit_object(module.clone())).undefined_symbols
+    module.link_in(_runtime(helpers, machine))
+    for function in module.functions:
+        if function.name in helpers and not function.is_declaration:
+            function.linkage = "internal"  # the program's own C library keeps its versions
+    module.verify()
+    code = bytes(machine.emit_object(module))
+    # GNU ld warns if one object has this empty note and others, like a bare-metal C library's, lack it.
+    return code.replace(b".note.GNU-stack", b".note.ecgstream") if target.is_thumb else code
+
+
+def _optimised(stage: Stage, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    # numba forbids inlining a kernel into its C wrapper. Inlined, the wrapper's calls to Python prove dead.
+    source = re.sub(r"\bnoinline\b", "nounwind", str(lower(stage)))
+    module = _optimise(source, machine, keep=stage.symbols)
+    for function in module.functions:
+        if function.linkage.name == "internal":
+            function.name = f"{stage.name}.{_python_name(function.name)}"
+    return _in_own_sections(module, stage.name)
+
+
+def _runtime(helpers: Sequence[str], machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    source = resources.files(__package__).joinpath("runtime.ll").read_text(encoding="utf-8")
+    return _in_own_sections(_optimise(source, machine, keep=helpers), "runtime")
+
+
+def _in_own_sections(module: llvm.ModuleRef, name: str) -> llvm.ModuleRef:
+    source = _FUNCTION.sub(rf'\1 section ".text.ecg_{name}" {{', str(module))
+    return llvm.parse_assembly(_CONSTANT.sub(rf'\1, section ".rodata.ecg_{name}"', source))
+
+
+def _parse(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    module = llvm.parse_assembly(source)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
+    return module
+
+
+def _optimise(source: str, machine: llvm.TargetMachine, keep: Sequence[str]) -> llvm.ModuleRef:
+    """What is left of a module when only the functions in `keep` are called from outside."""
+    # "no-builtins" keeps LLVM from turning loops into library calls.
+    module = _parse(_FUNCTION.sub(r'\1 nounwind optsize "no-builtins" {', source), machine)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name not in keep:
+            value.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
+    # Each round proves, for more of numba's calls, that they cannot fail; then the calls to Python go.
+    for _ in range(_MOST_ROUNDS):
+        builder = llvm.create_pass_builder(machine, tuning)
+        builder.getModulePassManager().run(module, builder)
+        if not any(each.is_declaration and not each.name.startswith("llvm.") for each in module.functions):
+            break
+    return module
+
+
+def _python_name(mangled: str) -> str:
+    """The function's own name out of numba's, for whoever reads a link map or a backtrace."""
+    name, rest = mangled, mangled.removeprefix("_ZN")
+    while length := re.match(r"\d+", rest):
+        end = length.end() + int(length.group())
+        name, rest = rest[length.end() : end], rest[end:]
+    return name

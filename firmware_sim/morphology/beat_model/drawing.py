@@ -1,0 +1,89 @@
+"""From a template to the expected trace."""
+
+import numpy as np
+
+from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.structs import Samples
+from firmware_sim.morphology.templates import Points, lay_out, value_at
+
+SETTLE_S = 0.04  # as a T wave ends
+LONGEST_PAUSE_S = 10.0  # after this the model starts to forget its level
+
+
+@step
+def hold_level(state: Record, expected: Samples, trust: Samples, start: int, end: int) -> None:
+    """Between beats the heart is silent: continues the model up to `end` at the level where it stopped."""
+    level, mask = state.level if abs(state.level) > 1e-100 else 0.0, len(expected) - 1
+    hold = 1.0 if end - state.last_fitted < LONGEST_PAUSE_S * state.fs else state.hold
+    for sample in range(max(state.drawn, start), end):
+        level *= hold
+        expected[np.uint64(sample & mask)], trust[np.uint64(sample & mask)] = level, 1.0
+    state.level, state.drawn = level, max(state.drawn, end)
+
+
+@step
+def shape_template(state: Record, median: Points, shape: Points, scratch: Points) -> None:
+    """The template as it is drawn: silent where it is unknown, and a little smoothed outside the QRS."""
+    first, last = state.before - state.half, state.before + state.half
+    # The PR segment is the one part of a fast heart's cycle that shows the silent level.
+    silent, settling = median[first], np.float32(1 - state.spacing / (SETTLE_S * state.fs))
+    _fill_gaps(median[first:], scratch[first:], silent, settling)
+    _fill_gaps(median[first::-1], scratch[first::-1], silent, settling)
+    for i in range(len(shape)):
+        shape[i] = scratch[i]
+    _soften(scratch[: first + 2], shape[2:first])
+    _soften(scratch[last - 1 :], shape[last + 1 : -2])
+
+
+@inline
+def _fill_gaps(points: Points, filled: Points, silent: np.float32, settling: np.float32) -> None:
+    filled[0] = silent
+    for i in range(1, len(points)):
+        filled[i] = points[i]
+        if np.isnan(points[i]):
+            filled[i] = silent + settling * (filled[i - 1] - silent)
+
+
+@inline
+def _soften(points: Points, soft: Points) -> None:
+    """A five-point binomial mean, which drops two points at each end."""
+    for i in range(len(soft)):
+        outer, inner = points[i] + points[i + 4], points[i + 1] + points[i + 3]
+        soft[i] = (outer + np.float32(4) * inner + np.float32(6) * points[i + 2]) * np.float32(1 / 16)
+
+
+@step
+def scale_wave(wave: Points, gain: float) -> None:
+    """Scales a wave about the line through its ends, which stay where they are."""
+    first, slope = wave[0], (wave[-1] - wave[0]) / (len(wave) - 1)
+    for i in range(len(wave)):
+        chord = first + slope * i
+        wave[i] = chord + gain * (wave[i] - chord)
+
+
+@step
+def draw(state: Record, placed: Record, shape: Points, expected: Samples, trust: Samples, start: int) -> None:
+    """Fades from what was drawn before into this beat, and draws it to its end."""
+    mask, per_sample, per_fade = len(expected) - 1, 1 / state.spacing, 1 / state.fade
+    first = max(placed.start, start)
+    count = placed.sample + (len(shape) - state.before) * state.spacing - first
+    position = state.before + (first - placed.sample - placed.shift) * per_sample
+    fade = state.fade
+    hold_level(state, expected, trust, start, first + fade)
+    for i in range(fade):
+        at = np.uint64((first + i) & mask)
+        expected[at] += i * per_fade * (value_at(shape, position + i * per_sample) - expected[at])
+    done = fade
+    while done < count:
+        at = (first + done) & mask
+        run = min(count - done, len(expected) - at)
+        lay_out(shape, position + done * per_sample, per_sample, expected[at : at + run])
+        trust[at : at + run] = 1.0
+        done += run
+    state.drawn, state.level = first + count, shape[-1]
+
+
+@step
+def distrust(trust: Samples, first: int, end: int, value: float) -> None:
+    for sample in range(first, end):
+        trust[np.uint64(sample & (len(trust) - 1))] = value

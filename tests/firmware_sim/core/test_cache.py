@@ -1,0 +1,70 @@
+"""The cache of compiled kernels, in processes of their own and on a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numba
+import pytest
+
+from firmware_sim.core.cache import PACKAGE
+from firmware_sim.core.numba_patches import CHECKED_VERSIONS
+
+CALLEE = "from firmware_sim.core.jit import step\n\n@step\ndef more(x):\n    return x + {}\n"
+CALLER = """
+from firmware_sim.callee import more
+from firmware_sim.core.jit import kernel
+
+@kernel
+def call(x):
+    return more(x)
+"""
+PROGRAM = """
+from firmware_sim.caller import call
+from firmware_sim.core.jit import on_first_compile
+
+with on_first_compile(lambda: print("compiling")):
+    print(call(1))
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = tmp_path / "site" / "firmware_sim"
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "callee.py").write_text(CALLEE.format(1))
+    (copy / "caller.py").write_text(CALLER)
+    return copy
+
+
+def run(package, cache, program=PROGRAM, **more):
+    environment = {**os.environ, "ECGSTREAM_CACHE_DIR": str(cache), **more}
+    command = [sys.executable, "-B", "-c", program]
+    done = subprocess.run(
+        command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True
+    )
+    return done.stdout.split()
+
+
+def test_a_second_run_loads_and_a_change_to_a_callee_compiles_again(package, tmp_path):
+    installed = sorted(package.rglob("*"))
+    assert run(package, tmp_path / "cache") == ["compiling", "2"]
+    assert run(package, tmp_path / "cache") == ["2"]
+    (package / "callee.py").write_text(CALLEE.format(100))
+    assert run(package, tmp_path / "cache") == ["compiling", "101"]
+    assert sorted(package.rglob("*")) == installed  # so a read-only install will do
+
+
+@pytest.mark.skipif(not numba.__version__.startswith(CHECKED_VERSIONS), reason="this numba loads its own way")
+def test_a_cached_kernel_loads_without_the_compiler_and_a_new_one_still_compiles(package, tmp_path):
+    program = PROGRAM + "import sys; print('numba.np.linalg' in sys.modules)\n"
+    assert run(package, tmp_path / "cache", program) == ["compiling", "2", "True"]
+    assert run(package, tmp_path / "cache", program + "print(call(0.5))") == ["2", "False", "1.5"]
+
+
+def test_a_cache_folder_that_cannot_be_made_gives_way_to_the_next(package, tmp_path):
+    (tmp_path / "file").touch()
+    system = dict.fromkeys(["XDG_CACHE_HOME", "LOCALAPPDATA"], str(tmp_path / "system"))
+    assert run(package, tmp_path / "file" / "cache", **system) == ["compiling", "2"]
+    assert list((tmp_path / "system").rglob("*.nbc"))
