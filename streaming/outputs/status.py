@@ -16,7 +16,7 @@ from drivers.source import Block, Samples, StreamInfo
 from firmware_sim.core.events import SignalState
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
-from streaming.outputs.wording import STATES
+from streaming.outputs.wording import COARSE_NOTE, STATES, is_coarse
 from streaming.version import version
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class Status:
     def __init__(
         self, info: StreamInfo, pipeline: Pipeline, length: int | None, stop: threading.Event
     ) -> None:
-        self.info = info
+        self.info = replace(info, notes=(*info.notes, COARSE_NOTE)) if is_coarse(info.fs) else info
         self.pipeline = pipeline
         self.stop = stop  # set it to end the run in good order
         self.recording = False  # set by an output that stores the run
@@ -74,7 +74,7 @@ class Status:
     @property
     def heart_rate_bpm(self) -> float | None:
         """None while the signal does not support a rate."""
-        return None if self.state == SignalState.MISSING.label else self.pipeline.heart_rate_bpm
+        return self.pipeline.heart_rate_bpm if self.state == SignalState.GOOD.label else None
 
     def advice(self, state: str) -> str:
         """What to do about a state. Nothing can be done about a recording's."""
@@ -119,6 +119,7 @@ class Status:
         """The run so far, as summary.json has it."""
         info = self.info
         good_samples = self._good_samples + self._good_in_state(self.samples)
+        good_fraction = round(good_samples / self.samples, 4) if self.samples else None
         return {
             "format_version": FORMAT_VERSION,
             "fs": info.fs,
@@ -128,8 +129,8 @@ class Status:
             "settings": self.pipeline.settings,
             "duration_s": round(self.time_s, 3),
             "good_beats": self._good_beats,
-            **self._rhythm.figures(),
-            "good_signal_fraction": round(good_samples / self.samples, 4) if self.samples else None,
+            **self._rhythm.figures(good_fraction),
+            "good_signal_fraction": good_fraction,
             "channels": [{"name": channel.name, "unit": channel.unit} for channel in info.channels],
             "leads": list(info.leads),
             "calibrated": all(info.channels[lead].calibrated for lead in info.leads),

@@ -11,6 +11,16 @@ STATES = {
     "missing": ("No samples", "Check the cable or the radio link."),
 }
 
+FULL_SHAPE_FS = 100
+COARSE_NOTE = (
+    f"Below {FULL_SHAPE_FS} Hz the shape of the waves is coarse:"
+    " rely on the beats and the heart rate, not on heights and widths."
+)
+
+
+def is_coarse(fs: float) -> bool:
+    return round(fs) < FULL_SHAPE_FS  # a 100 Hz board may be measured at 99.98
+
 
 def printable(text: str) -> str:
     """One line with no control characters, so that a name from a file cannot drive a terminal."""
@@ -27,3 +37,9 @@ def clock(time_s: float, decimals: int = 0) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(fraction: float, decimals: int = 0) -> str:
+    """Only nothing reads as 0%."""
+    least = 0.01 / 10**decimals
+    return f"under {least:.{decimals}%}" if 0 < fraction < least else f"{fraction:.{decimals}%}"

@@ -107,3 +107,17 @@ def test_a_live_source_that_falls_silent_has_no_heart_rate(monkeypatch):
 def test_a_pipeline_for_another_rate_is_refused():
     with pytest.raises(ValueError, match=r"360 Hz.*250 Hz"):
         run_stream(Scripted([]), pipeline=Pipeline(360))
+
+
+def test_a_run_of_ten_seconds_counts_its_first_beats():
+    summary = run_stream(Scripted([Block(ecg(10))]))
+    assert summary["rr_intervals"] >= summary["good_beats"] - 1 >= 9
+    assert summary["mean_heart_rate_bpm"] == pytest.approx(72, abs=2)
+
+
+def test_a_run_that_is_never_good_has_no_heart_rate():
+    """An electrode comes off after every second beat."""
+    off = Block(np.full((FS, 1), np.nan), lead_off=True)
+    summary = run_stream(Scripted([Block(ecg(2)), off] * 10))
+    assert summary["beats"] >= 10
+    assert (summary["good_signal_fraction"], summary["mean_heart_rate_bpm"]) == (0, None)

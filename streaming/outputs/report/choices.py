@@ -80,14 +80,14 @@ def strips(run: StoredRun, shapes: list[Shape]) -> list[tuple[int, str]]:
 def _moments(run: StoredRun, shapes: list[Shape]) -> Iterator[tuple[int, str]]:
     """The most telling first."""
     beats = run.beats
-    rated = beats[beats["good"] & np.isfinite(beats["heart_rate_bpm"])]
+    rated = run.rated_beats[run.rated_beats["good"]]
     if len(rated):
         rates = rated["heart_rate_bpm"]
         lead_in = round(0.3 * STRIP_S * run.fs)  # a rate is taken over the beats before
         yield int(rated["sample"][rates.argmin()]) - lead_in, "slowest stretch"
         yield int(rated["sample"][rates.argmax()]) - lead_in, "fastest stretch"
     timed = beats[1:][beats["good"][1:] & beats["good"][:-1] & np.isfinite(beats["rr_ms"][1:])]
-    if len(timed):
+    if len(rated) and len(timed):
         longest = timed[timed["rr_ms"].argmax()]
         rr_s = float(longest["rr_ms"]) / 1000
         yield int(longest["sample"] - rr_s * run.fs / 2), f"longest R-R between good beats, {rr_s:.2f} s"

@@ -19,7 +19,7 @@ from streaming.outputs.report.sheet import (
     shortened,
 )
 from streaming.outputs.report.stored import StoredRun
-from streaming.outputs.wording import clock, counted
+from streaming.outputs.wording import COARSE_NOTE, clock, counted, is_coarse, percent
 
 TREND_BINS = 480
 SHORTEST_BIN_S = 2.5  # holds a beat even at 24 bpm
@@ -59,7 +59,7 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
     signal = [
         ("Beats", f"{summary['beats']:,}"),
         ("Good beats", f"{summary['good_beats']:,}"),
-        ("Good signal", f"{summary['good_signal_fraction']:.1%} of the time"),
+        ("Good signal", f"{percent(summary['good_signal_fraction'], 1)} of the time"),
         ("Samples lost", f"{summary['samples_lost']:,}"),
         ("Preset", str(summary["settings"].get("preset"))),
     ]
@@ -71,7 +71,11 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
     for x_mm, heading, rows in ((0, "Recording", recording), (95, "Signal", signal), (180, "Rhythm", rhythm)):
         sheet.heading(x_mm, 26, heading)
         sheet.table(32, (x_mm, x_mm + 25), rows)
-    sheet.text(180, 55, "Over good beats of the dominant class.", FAINT, size=7)
+    sheet.text(
+        180, 55, "Rates are over all good beats; SDNN and RMSSD over the dominant class.", FAINT, size=7
+    )
+    if is_coarse(run.fs):
+        sheet.text(0, 20, COARSE_NOTE, FAINT)
     if summary["error"]:
         sheet.text(0, 59, shortened(f"Error: {summary['error']}", 170), BAD_COLOURS["clipping"], size=7.5)
 
@@ -80,7 +84,7 @@ def _trend(axes: Axes, run: StoredRun) -> None:
     """The rate that the display showed, by its mean and range in each bin. It breaks where none was shown."""
     length_s = max(run.raw.length / run.fs, 1.0)
     bin_s = max(length_s / TREND_BINS, SHORTEST_BIN_S)
-    rated = run.beats[np.isfinite(run.beats["heart_rate_bpm"])]
+    rated = run.rated_beats
     if len(rated):
         times_s, rates = rated["sample"] / run.fs, rated["heart_rate_bpm"]
         bins, firsts, counts = np.unique(times_s // bin_s, return_index=True, return_counts=True)

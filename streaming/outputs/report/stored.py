@@ -68,6 +68,12 @@ class StoredRun:
     beats: NDArray[np.void]  # STORED_BEAT
     events: list[Event]  # in order of their start; each has an end
 
+    @property
+    def rated_beats(self) -> NDArray[np.void]:
+        """The beats at which the stream gave a heart rate. A run that was never good has none."""
+        beats = self.beats if self.summary["good_signal_fraction"] else self.beats[:0]
+        return beats.compress(np.isfinite(beats["heart_rate_bpm"]))
+
 
 def open_run(folder: Path) -> StoredRun:
     """Raises ValueError, in one line, if the folder holds no readable run."""
@@ -95,14 +101,16 @@ def _read_run(folder: Path, summary: Summary) -> StoredRun:
     events.sort(key=lambda event: event.start)
     if summary["ended"] is None:
         summary = summary | _recount(raw.length, fs, beats, events)
+    # Release 1.0.0 stored rates over the dominant class alone, and even for a signal that was never good.
+    rhythm = Rhythm()
+    rhythm.add(beats)
+    summary = summary | rhythm.figures(summary["good_signal_fraction"])
     name = summary["channels"][lead]["name"]
     return StoredRun(summary, fs, name, summary["calibrated"], raw, clean, beats, events)
 
 
 def _recount(samples: int, fs: float, beats: NDArray[np.void], events: list[Event]) -> Summary:
     """A killed run's summary is some seconds older than its other files."""
-    rhythm = Rhythm()
-    rhythm.add(beats)
     return {
         "samples": samples,
         "duration_s": samples / fs,
@@ -110,7 +118,6 @@ def _recount(samples: int, fs: float, beats: NDArray[np.void], events: list[Even
         "beats": len(beats),
         "good_beats": int(beats["good"].sum()),
         "good_signal_fraction": _good_samples(events) / max(samples, 1),
-        **rhythm.figures(),
     }
 
 

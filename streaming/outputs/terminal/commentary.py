@@ -9,7 +9,7 @@ from streaming.outputs.interface import Output, Update
 from streaming.outputs.outlet import Outlet
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP, Status
-from streaming.outputs.wording import STATES, clock, counted, printable
+from streaming.outputs.wording import STATES, clock, counted, percent, printable
 
 BACKLOG_CHARACTERS = 1 << 18
 PROGRESS_EVERY_S = 10.0
@@ -104,11 +104,11 @@ class Commentary(Output):
 def _closing_lines(summary: Summary) -> Iterator[str]:
     yield (
         f"{counted(summary['beats'], 'beat')} in {clock(summary['duration_s'])};"
-        f" signal good {summary['good_signal_fraction']:.0%} of the time;"
+        f" signal good {percent(summary['good_signal_fraction'])} of the time;"
         f" {counted(summary['samples_lost'], 'sample')} lost."
     )
     if summary["mean_heart_rate_bpm"] is None:
-        yield "No heart rate: there were too few good beats in a row."
+        yield "No heart rate: the signal never supported one."
     else:
         mean, lowest, highest = (summary[f"{name}_heart_rate_bpm"] for name in ("mean", "lowest", "highest"))
         yield f"Heart rate {mean:.0f} bpm (lowest {lowest:.0f}, highest {highest:.0f})."

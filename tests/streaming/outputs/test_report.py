@@ -122,3 +122,12 @@ def test_a_folder_that_cannot_be_read_gets_one_line(tmp_path, capsys, name, cont
     assert main(["report", str(tmp_path)]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+@poppler
+def test_a_run_that_was_never_good_reports_no_rate_whatever_its_files_hold(tmp_path):
+    summary = record(tmp_path, Block(ecg(90)))
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"good_signal_fraction": 0}))
+    text = "".join(pages(tmp_path))
+    assert "never supported a heart rate" in text
+    assert not re.search(r"\d bpm|est stretch|R-R", text)

@@ -9,7 +9,7 @@ from streaming.outputs import status
 from streaming.outputs.terminal.commentary import BURST_LINES, Commentary
 from streaming.outputs.terminal.display import Display
 from streaming.outputs.terminal.trace import Trace
-from streaming.outputs.wording import clock
+from streaming.outputs.wording import clock, percent
 from streaming.run import run_stream
 from tests.streaming.outputs.runs import FS, Scripted, ecg, in_blocks
 
@@ -115,3 +115,7 @@ def test_missing_samples_stay_blank_in_the_trace():
 
 def test_clock():
     assert [clock(59.99), clock(3600), clock(86_461.25, 3)] == ["0:59", "1:00:00", "24:01:01.250"]
+
+
+def test_only_nothing_reads_as_0_percent():
+    assert [percent(0), percent(0.004), percent(0.004, 1), percent(1)] == ["0%", "under 1%", "0.4%", "100%"]
