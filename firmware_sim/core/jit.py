@@ -8,8 +8,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from firmware_sim.core.cache import cache_folder
-from firmware_sim.core.numba_patches import kernel_options, load_lightly, step_options
+from firmware_sim.core.cache_files import cache_on_disk
+from firmware_sim.core.numba_patches import kernel_options, step_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,17 +22,9 @@ _STEP = {**_FIRMWARE, "no_cfunc_wrapper": True, **step_options()}
 
 def kernel(function: Function) -> Function:
     """An entry point that Python calls: compiled at first use, and cached on disk."""
-    folder = cache_folder()
-    # numba picks the folder as it decorates, so other users of numba in this process keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        options = {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True, **kernel_options()}
-        dispatcher = numba.njit(**options, **_FIRMWARE)(function)
-        if folder is not None:
-            load_lightly(dispatcher)
-        return cast(Function, dispatcher)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **kernel_options(), **_FIRMWARE)(function)
+    cache_on_disk(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:

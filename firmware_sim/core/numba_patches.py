@@ -47,20 +47,14 @@ def kernel_options() -> dict[str, Any]:
     return {"pipeline_class": KernelCompiler}
 
 
-def load_lightly(dispatcher: Any) -> None:
-    """Has a cached kernel loaded without numba's compiler. A compilation still imports that for itself."""
-    if not numba.__version__.startswith(CHECKED_VERSIONS):
-        return
-    from numba.core.caching import FunctionCache
-    from numba.core.runtime import rtsys
+def prepare_to_load(context: Any) -> None:
+    """Readies numba for a cached kernel, without its compiler. A compilation imports that for itself."""
+    if numba.__version__.startswith(CHECKED_VERSIONS):
+        from numba.core.runtime import rtsys
 
-    class LightCache(FunctionCache):  # type: ignore[misc]
-        def load_overload(self, signature: Any, context: Any) -> Any:
-            rtsys.initialize(context)
-            with self._guard_against_spurious_io_errors():
-                return self._load_overload(signature, context)
-
-    dispatcher._cache = LightCache(dispatcher.py_func)
+        rtsys.initialize(context)
+    else:
+        context.refresh()
 
 
 def step_options(apart: bool = False) -> dict[str, Any]:

@@ -68,3 +68,23 @@ def test_a_cache_folder_that_cannot_be_made_gives_way_to_the_next(package, tmp_p
     system = dict.fromkeys(["XDG_CACHE_HOME", "LOCALAPPDATA"], str(tmp_path / "system"))
     assert run(package, tmp_path / "file" / "cache", **system) == ["compiling", "2"]
     assert list((tmp_path / "system").rglob("*.nbc"))
+
+
+def test_a_damaged_cache_heals(package, tmp_path):
+    run(package, tmp_path / "cache")
+    for pattern, damage in (
+        ("*.nb?", lambda data: b""),
+        ("*.nbc", lambda data: data[:500] + bytes(500) + data[1000:]),  # pickle would not notice
+        ("*.nb?", lambda data: data[: len(data) // 2]),
+    ):
+        for path in (tmp_path / "cache").rglob(pattern):
+            path.write_bytes(damage(path.read_bytes()))
+        assert run(package, tmp_path / "cache") == ["compiling", "2"]
+    assert run(package, tmp_path / "cache") == ["2"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_a_kernel_runs_uncached_if_the_disk_is_full(package, tmp_path):
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert run(package, tmp_path / "cache", no_room + PROGRAM) == ["compiling", "2"]
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
