@@ -4,11 +4,15 @@ import re
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from drivers.source import MILLIVOLTS, UNCALIBRATED, Channel, SourceError
+import numpy as np
+
+from drivers.source import MILLIVOLTS, UNCALIBRATED, Channel, Samples, SourceError
 
 _MOST_LISTED = 24
 
-_ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電|심전도|(?<![a-z])(lead|ableitung)")
+_ECG = re.compile(
+    r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電|심전도|(?<![a-z])(lead|ableitung|отведени)"
+)
 _STANDARD_LEAD = re.compile(r"(ml|d)?i{1,3}|av[rlf]|m?v[1-9]?r?|v[xyz]|(ml|mcl|cm|cc|cs)\d|mcl")
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(eeg|eog|emg|ppg|bvp|eda|gsr|abp|art|bp|cvp|pap|icp|co2|s[ap]o2|hr|ecgtohr|rr|rri|ibi|bpm|acc"
@@ -72,14 +76,21 @@ def named_leads(channels: Sequence[Channel], wanted: Sequence[str | int]) -> tup
     return tuple(dict.fromkeys(leads))
 
 
-def likely_leads(channels: Sequence[Channel]) -> list[int]:
+def likely_leads(channels: Sequence[Channel], without: Sequence[int] = ()) -> list[int]:
     """The channels that are named as ECG, or else the voltages that are not named as anything else."""
-    contents = [content_of(channel.name) for channel in channels]
-    return [index for index, content in enumerate(contents) if content is Content.ECG] or [
+    contents = {index: content_of(c.name) for index, c in enumerate(channels) if index not in without}
+    return [index for index, content in contents.items() if content is Content.ECG] or [
         index
-        for index, content in enumerate(contents)
+        for index, content in contents.items()
         if content is Content.UNKNOWN and channels[index].unit in (MILLIVOLTS, UNCALIBRATED)
     ]
+
+
+def advances(values: Samples) -> bool:
+    """Whether a channel climbs like a clock or a counter, which no signal does."""
+    steps = np.diff(values[~np.isnan(values)])
+    rises = np.count_nonzero(steps > 0)
+    return bool(rises >= 2 and np.count_nonzero(steps < 0) <= rises / 7)
 
 
 def abdominal_leads(channels: Sequence[Channel], likely: Sequence[int]) -> list[int]:

@@ -13,7 +13,7 @@ __all__ = ["TextOptions", "open_recording"]
 
 STANDARD_INPUT = "-"
 
-_EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\r\n]{176}", re.DOTALL)
+_EDF_START = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI)[^\r\n]{176}", re.DOTALL)
 _WFDB_COMPANIONS = (".dat", ".mat", ".atr", ".qrs")
 
 
@@ -72,9 +72,9 @@ def _open_binary(path: Path, request: Request) -> Source | None:
     if not path.is_file():  # a pipe, which cannot be looked into and then read again
         return None
     if path.suffix.lower() == ".hea":
-        from drivers.files.wfdb_record import WfdbSource
+        from drivers.files.stored_run import open_record
 
-        return WfdbSource(path, request)
+        return open_record(path, request)
     with path.open("rb") as file:
         start = file.read(256)
     if _EDF_START.match(start) or path.suffix.lower() in (".edf", ".bdf"):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import edfio
 import numpy as np
@@ -20,13 +20,48 @@ from drivers.files.request import (
     plan_stream,
 )
 from drivers.files.units import printable, stream_unit
+from drivers.leads import likely_leads
 from drivers.source import UNCALIBRATED, Block, Channel, Samples, Source, SourceError
 
-# The header is one part for the file and one for each signal, all of this size, with fields at fixed places.
+# The header is one part for the file and one for each signal, all of this size. Their fields, in bytes:
 _PART_BYTES = 256
-_KIND, _RECORD_COUNT, _SIGNAL_COUNT = slice(192, 197), slice(236, 244), slice(252, 256)
-_LABEL_BYTES, _BYTES_BEFORE_SAMPLE_COUNT, _NUMBER_BYTES = 16, 216, 8
-_ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
+_FILE_FIELDS = {"version": 8, "unused": 176, "size": 8, "kind": 44, "records": 8, "record_s": 8, "signals": 4}
+_SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filters": 80,
+    "samples": 8,
+    "reserved": 32,
+}
+_NUMERAL = re.compile(rb"[-+]?[\d.,]+([eE][-+]?\d+)?")
+_ONSET = re.compile(rb"[+-]\d+([.,]\d*)?(?=[\x14\x15])")
+
+_Fields = dict[str, list[bytes]]
+
+
+def _read_fields(file: BinaryIO, widths: dict[str, int], count: int) -> _Fields:
+    """The fields, each `count` times in a row, as the specification would have had them written."""
+    fields = {name: [file.read(width) for _ in range(count)] for name, width in widths.items()}
+    if any(len(field) < widths[name] for name in fields for field in fields[name]):
+        raise ValueError("the header is cut short")
+    return {name: [_standard(field, name) for field in fields[name]] for name in fields}
+
+
+def _standard(field: bytes, name: str) -> bytes:
+    """Programs end a field with NUL as C does, or write a number with their country's decimal comma."""
+    field = field.strip(b" \0").partition(b"\0")[0].strip()
+    if name == "label" or not _NUMERAL.fullmatch(field):
+        return field
+    return re.sub(rb"(?<=\d)\.0*$", b"", field.replace(b",", b"."))
+
+
+def _written(fields: _Fields, widths: dict[str, int]) -> bytes:
+    return b"".join(field.ljust(width) for name, width in widths.items() for field in fields[name])
 
 
 def _channel(signal: Any, index: int, bits: int) -> tuple[Channel, float]:
@@ -73,12 +108,15 @@ class EdfSource(Source):
                 f"{path.name} has a damaged or truncated EDF header; export it again"
             ) from error
         described = [_channel(signal, i, 8 * self._sample_bytes) for i, signal in enumerate(empty.signals)]
-        info, carried = plan_stream(path.name, [channel for channel, _ in described], rates, request)
+        channels = [channel for channel, _ in described]
+        info, carried = plan_stream(path.name, channels, rates, request, likely_leads(channels))
         self._scales = {index: described[index][1] for index in carried}
         self._per_record = empty.signals[carried[0]].samples_per_data_record
         self._records_on_disk = (path.stat().st_size - len(self._header)) // self._record_bytes
-        if self._records <= 0:  # a recorder writes -1 until it has finished
-            self._records = self._records_on_disk
+        if 0 < self._records < self._records_on_disk:
+            note = f"the header counts {self._records} data records; the bytes after them are not read"
+            info = replace(info, notes=(*info.notes, note))
+        self._records = self._records or self._records_on_disk  # a recorder writes -1 until it has finished
         if not self._records:
             raise SourceError(f"{path.name} holds no samples, only a header")
         self.info = replace(
@@ -86,24 +124,24 @@ class EdfSource(Source):
         )
 
     def _read_layout(self) -> None:
-        """The few header fields that say where the data records, and their times, are."""
+        """A header that edfio can read, and where the data records and their times are."""
         with self._path.open("rb") as file:
-            general = file.read(_PART_BYTES)
-            count = int(general[_SIGNAL_COUNT])
+            general = _read_fields(file, _FILE_FIELDS, 1)
+            count = int(general["signals"][0])
             check_channel_count(self._path.name, count)
-            signals = file.read(max(0, count) * _PART_BYTES)
-        self._header = general + signals
-        self._records = int(general[_RECORD_COUNT])
-        self._sample_bytes = 3 if general.startswith(b"\xff") else 2
-        counts = signals[count * _BYTES_BEFORE_SAMPLE_COUNT :]
-        sizes = [int(counts[i * _NUMBER_BYTES :][:_NUMBER_BYTES]) * self._sample_bytes for i in range(count)]
-        if len(signals) < count * _PART_BYTES or min(sizes) < 0:
-            raise ValueError("the signals' headers are incomplete")
+            signals = _read_fields(file, _SIGNAL_FIELDS, count)
+        self._records = int(general["records"][0]) if general["records"][0].isdigit() else 0
+        general |= {"unused": [b""], "size": [b"%d" % ((1 + count) * _PART_BYTES)], "records": [b"-1"]}
+        self._header = _written(general, _FILE_FIELDS) + _written(signals, _SIGNAL_FIELDS)
+        self._sample_bytes = 3 if general["version"][0].startswith(b"\xff") else 2
+        sizes = [int(samples) * self._sample_bytes for samples in signals["samples"]]
+        if min(sizes) < 0:
+            raise ValueError("a signal has fewer than no samples")
         self._record_bytes = sum(sizes)
         self._onset_at = None
-        if general[_KIND].endswith(b"+D"):
-            labels = [signals[i * _LABEL_BYTES :][:_LABEL_BYTES] for i in range(count)]
-            self._onset_at = sum(sizes[: [b"DF Annotations" in label for label in labels].index(True)])
+        if general["kind"][0][:5].endswith(b"+D"):
+            annotated = [b"DF Annotations" in label for label in signals["label"]]
+            self._onset_at = sum(sizes[: annotated.index(True)])
 
     def _decode(self, records: bytes) -> Any:
         read = edfio.read_bdf if self._sample_bytes == 3 else edfio.read_edf
@@ -140,7 +178,7 @@ class EdfSource(Source):
         for records, samples in self._chunks():
             for record, (start, stop) in enumerate(pairwise(range(0, len(samples) + 1, self._per_record))):
                 onset = _ONSET.match(records, record * self._record_bytes + onset_at)
-                onset_s = float(onset[0]) if onset else np.nan
+                onset_s = float(onset[0].replace(b",", b".")) if onset else np.nan
                 first_s = onset_s if first_s is None else first_s
                 gap = (onset_s - first_s) * fs - delivered
                 if not -1 <= gap <= LONGEST_GAP_S * fs:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.leads import abdominal_leads, likely_leads, list_channels, named_leads
+from drivers.leads import abdominal_leads, list_channels, named_leads
 from drivers.source import Channel, Samples, SourceError, StreamInfo
 
 MOST_CHANNELS = 512
@@ -56,7 +56,7 @@ def missing_samples(count: int, width: int) -> Iterator[Samples]:
 
 
 def plan_stream(
-    name: str, channels: Sequence[Channel], rates: Sequence[float], request: Request
+    name: str, channels: Sequence[Channel], rates: Sequence[float], request: Request, likely: Sequence[int]
 ) -> tuple[StreamInfo, list[int]]:
     """The stream for a file whose channels each have a rate, and which of the channels it carries.
 
@@ -64,7 +64,7 @@ def plan_stream(
     """
     if not channels:
         raise SourceError(f"{name} holds no ECG: it has no signal channels, only annotations or a header")
-    leads = request.choose_leads(name, channels, likely_leads(channels))
+    leads = request.choose_leads(name, channels, likely)
     fs = rates[leads[0]]
     if not 0 < fs < math.inf:
         raise SourceError(f"{name} has a damaged header: it gives a sample rate of {fs:g} Hz")

@@ -44,14 +44,32 @@ def _lead_off_spells(path: Path) -> list[tuple[int, int]]:
         raise SourceError(f"{path} is damaged; to do without it, replay raw.hea in that folder") from error
 
 
+def _stored_names(folder: Path) -> list[str]:
+    """The channels' names in full. A WFDB header holds only their ASCII letters."""
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
+        return [str(channel["name"]) for channel in summary["channels"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def open_record(path: Path, request: Request) -> WfdbSource:
+    """A WFDB record. If it is one of a run's two, the run's summary names its channels and its leads."""
+    if path.stem not in ("raw", "clean") or not (names := _stored_names(path.parent)):
+        return WfdbSource(path, request)
+    leads = [lead for lead in _stored_leads(path.parent) if 0 <= lead < len(names)]
+    if path.stem == "clean":  # it holds the leads alone
+        return WfdbSource(path, request, names=[names[lead] for lead in leads])
+    return WfdbSource(path, replace(request, leads=request.leads or leads), names=names)
+
+
 class StoredRunSource(WfdbSource):
     """The run's raw record, with the leads that it used and the spells in which an electrode was off."""
 
     def __init__(self, folder: Path, request: Request) -> None:
         stored_leads = _stored_leads(folder)
-        super().__init__(
-            folder / "raw.hea", replace(request, leads=request.leads or stored_leads), growing=True
-        )
+        request = replace(request, leads=request.leads or stored_leads)
+        super().__init__(folder / "raw.hea", request, growing=True, names=_stored_names(folder))
         self.info = replace(self.info, name=folder.resolve().name)
         self._spells = np.array(_lead_off_spells(folder / "events.csv"), dtype=np.int64).reshape(-1, 2)
 

@@ -8,8 +8,7 @@ from drivers.files.text.cells import Kind
 from drivers.files.text.heading import Column
 from drivers.files.text.names import is_count, is_time
 from drivers.files.text.options import TextOptions
-from drivers.files.text.timing import advances
-from drivers.leads import Content, find_name
+from drivers.leads import Content, advances, find_name
 from drivers.source import Samples, SourceError
 
 _MOSTLY = 0.9

@@ -22,13 +22,6 @@ class Measurement(NamedTuple):
     uncertainty: float  # of the period, as a share of it
 
 
-def advances(values: Samples) -> bool:
-    """Whether a column climbs like a clock or a counter, which no signal does."""
-    steps = np.diff(values[~np.isnan(values)])
-    rises = np.count_nonzero(steps > 0)
-    return bool(rises >= 2 and np.count_nonzero(steps < 0) <= rises / 7)
-
-
 def _rounding(steps: Samples, usual: float) -> float:
     """The clock's last decimal place, if longer steps come so evenly that they are its rounding."""
     place = 10.0 ** math.floor(math.log10(usual * 1.01))

@@ -108,3 +108,43 @@ def test_sample_files_without_an_ecg_say_what_they_hold(name, listed, data):
 def test_their_channels_can_still_be_asked_for(name, load, data):
     path = data / "formats" / name
     np.testing.assert_array_equal(read(path, leads=[0]).lead, load(path).signals[0].data * 1e-3)
+
+
+def by_hand(path, pad=b" ", **changes):
+    """Four records of a sine of 200 counts, which are 1 mV."""
+    general = {"version": "0", "patient": "X", "recording": "X", "date": "01.01.20", "time": "00.00.00"}
+    general |= {"size": "512", "kind": "", "records": "4", "record_s": "0.5", "signals": "1"}
+    signal = {"label": "ECG", "transducer": "", "unit": "mV", "low": "-1.5", "high": "1.5"}
+    signal |= {"least": "-300", "most": "300", "filters": "", "samples": "125", "reserved": ""}
+    widths = (8, 80, 80, 8, 8, 8, 44, 8, 8, 4, 16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+    fields = zip((general | signal | changes).values(), widths, strict=True)
+    counts = np.rint(200 * np.sin(np.arange(500) / 8)).astype("<i2")
+    path.write_bytes(b"".join(text.encode().ljust(width, pad) for text, width in fields) + counts.tobytes())
+    return counts / 200
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"pad": b"\0"},
+        {"label": "ECG\0junk", "unit": "mV\0\x07", "samples": "125\0 9"},
+        {"low": "-1,5", "high": "1,500", "record_s": "0,5"},
+        {"low": "-1,5E3", "high": "1.5e+03", "unit": "µV"},
+        {"least": "-300.0", "most": "+300,00", "samples": "125.0"},
+        {"low": "1.5", "high": "-1.5", "least": "300", "most": "-300"},
+        {"date": "2020-1-1", "time": "", "size": "", "records": "", "patient": "Zoé\r\n"},
+        {"size": "256", "records": "unknown"},
+    ],
+    ids=lambda changes: " ".join(changes),
+)
+def test_a_header_as_programs_really_write_it(changes, tmp_path):
+    path = tmp_path / ("night.edf" if "patient" in changes else "night")
+    expected = by_hand(path, **changes)
+    reading = read(path)
+    assert (reading.info.fs, reading.channel.name, reading.channel.unit) == (250, "ECG", "mV")
+    np.testing.assert_allclose(reading.lead, expected, atol=1e-12)
+
+
+def test_records_beyond_the_headers_count_are_told(tmp_path):
+    by_hand(tmp_path / "a.edf", records="3")
+    assert "counts 3 data records" in read(tmp_path / "a.edf").info.notes[0]

@@ -3,9 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from drivers.files import wfdb_record
-from drivers.source import SourceError
+from drivers.files import wfdb_segment
+from drivers.source import Block, Channel, SourceError
+from streaming.outputs.recorder import Recorder
+from streaming.run import run_stream
 from tests.drivers.files.reading import microvolts, read
+from tests.streaming.outputs.runs import Scripted
 
 COUNTS = np.column_stack([microvolts(250, 4), -microvolts(250, 4)]).astype("<i2")
 
@@ -13,7 +16,7 @@ COUNTS = np.column_stack([microvolts(250, 4), -microvolts(250, 4)]).astype("<i2"
 @pytest.fixture
 def killed_run(tmp_path, monkeypatch):
     """Written by hand, as a kill leaves it: no length, half a frame, and an event that has not ended."""
-    monkeypatch.setattr(wfdb_record, "BLOCK_VALUES", 500)
+    monkeypatch.setattr(wfdb_segment, "BLOCK_VALUES", 500)
     (tmp_path / "raw.hea").write_text(
         "raw 2 250\n" + "".join(f"raw.dat 16 1000/mV 16 0 0 0 0 {n}\n" for n in "AB")
     )
@@ -41,3 +44,11 @@ def test_a_newer_format_is_refused(killed_run):
     (killed_run / "summary.json").write_text('{"format_version": 2}')
     with pytest.raises(SourceError, match="upgrade"):
         read(killed_run)
+
+
+@pytest.mark.parametrize("part", ["", "raw.hea", "raw.dat", "clean.hea"])
+def test_a_run_and_its_records_know_its_lead_and_the_full_names(part, tmp_path):
+    channels = (Channel("ECG"), Channel("Отведение"))
+    run_stream(Scripted([Block(COUNTS / 1000)], channels=channels, leads=(1,)), Recorder(tmp_path))
+    assert read(tmp_path / part).channel.name == "Отведение"
+    assert read(tmp_path / part, leads=["отведение"]).channel.name == "Отведение"

@@ -1,8 +1,10 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 import wfdb
 
-from drivers.files import wfdb_record
+from drivers.files import open_recording, wfdb_segment
 from drivers.source import SourceError
 from tests.drivers.files.reading import microvolts, read
 
@@ -11,7 +13,7 @@ COUNTS = np.column_stack([microvolts(250, 4), -microvolts(250, 4) // 2, np.arang
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(wfdb_record, "BLOCK_VALUES", 1001)
+    monkeypatch.setattr(wfdb_segment, "BLOCK_VALUES", 1001)
 
 
 def write(
@@ -140,3 +142,95 @@ def test_users_mistakes_are_named(tmp_path):
     ]:
         with pytest.raises(SourceError, match=cause):
             read(path, **options)
+
+
+SINE = np.rint(200 * np.sin(np.arange(1000) / 8)).astype("<i2")
+
+
+def by_hand(folder, header, counts=SINE, encoding="utf-8"):
+    counts.tofile(folder / "rec.dat")
+    (folder / "rec.hea").write_text(header + "\n", encoding=encoding)
+    return folder / "rec.hea"
+
+
+@pytest.mark.parametrize(
+    ("record", "signal"),
+    [
+        ("rec 1 2.5e2 1000", "rec.dat 16 200 16 0 0 0 0 ECG"),
+        ("rec 1 +25E+1/1e3(0.5) 1e3", "rec.dat 16 2e2/mV 16 0 0 0 0 ECG"),
+        ("rec 1 250. 1000", "rec.dat 16 2E+05(0)/V 16 0 0 0 0 ECG"),
+        ("rec 1", "rec.dat 16x1+0 .2(0.0)/uV 16 0 0 0 0 ECG"),
+        ("rec 1 250 1000 2014-05-08 05:05:15 ", "rec.dat 16 200/mV 16 0 -127 0 0 ECG "),
+        ("rec 1 250 1000 25:61:00 0/0/0", "rec.dat 16 200/mV 16 0 NaN 0x1F 0 ECG"),
+        ("\ufeff# Übung\r\n\r\nmy-rec.v2\t1\t250\t0\r", "rec.dat\t16\t200\tECG\r\nanother.dat 16"),
+        ("rec 1 250 unknown", "/db1/data0/rec.dat 16 200 12 0 ECG"),
+    ],
+)
+def test_any_spelling_of_a_header_gives_the_same_samples(record, signal, tmp_path):
+    folder = tmp_path / "night [1]"
+    folder.mkdir()
+    reading = read(by_hand(folder, f"{record}\n{signal}"))
+    assert (reading.info.fs, reading.channel.name, reading.channel.unit) == (250, "ECG", "mV")
+    np.testing.assert_allclose(reading.lead, SINE / 200)
+
+
+@pytest.mark.parametrize("scale", ["", "0 12 0 0 0 0 ECG", "0.0(0)/mV", "ECG"])
+def test_a_signal_without_a_gain_is_uncalibrated(scale, tmp_path):
+    reading = read(by_hand(tmp_path, f"rec 1 250\nrec.dat 16 {scale}"))
+    assert not reading.channel.calibrated and "uncalibrated" in reading.info.notes[0]
+    np.testing.assert_array_equal(reading.lead, SINE)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_each_channel_has_its_own_unit(encoding, tmp_path):
+    header = "rec 2 250\nrec.dat 16 1/µV 16 0 0 0 0 Dérivation\nrec.dat 16 200/V 16 0 0 0 0 Battery"
+    reading = read(by_hand(tmp_path, header, encoding=encoding), leads=["Dérivation"])
+    np.testing.assert_allclose(reading.samples, SINE.reshape(-1, 2) * [1e-3, 5])
+
+
+@pytest.mark.parametrize("null", ["~ 0", "rec.nul 0"])
+def test_a_null_signal_keeps_its_place_and_is_not_the_lead(null, tmp_path):
+    path = by_hand(tmp_path, f"rec 2 250 1000\n{null} 200 16 0 0 0 0 I\nrec.dat 16 200 16 0 0 0 0 II")
+    reading = read(path)
+    np.testing.assert_array_equal(reading.samples, np.column_stack([np.full(1000, np.nan), SINE / 200]))
+    assert reading.info.leads == (1,)
+    with pytest.raises(SourceError, match="no samples"):
+        read(path, leads=["I"])
+
+
+def test_a_skew_counts_frames_and_differences_start_from_the_adc_zero(tmp_path):
+    steps = np.random.default_rng(0).integers(-100, 100, 3000).astype(np.int8)
+    reading = read(by_hand(tmp_path, "rec 1 125\nrec.dat 8x2:7 100 10 50", steps))
+    np.testing.assert_array_equal(reading.lead, [*np.cumsum(steps, dtype=int)[14:] / 100, *[np.nan] * 14])
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        (f"rec 1 250 1000\nrec.dat 16:{10**12} 200", "skew"),
+        (f"rec 1 250 {10**13}\nrec.dat 8:{10**12} 200", "skew"),
+        (f"rec/2 1 250\npart 1000\n~ {10**12}", "24 hours"),
+        ("rec/99 1 250\npart 1000" + "\n~ 20000000" * 98, "24 hours"),
+        (f"rec/2 1 250\npart 1000\nnull {10**12}", "24 hours"),
+        (f"rec 1 250 {10**12}\n~ 0 200", "no ECG"),
+    ],
+    ids=range(6),
+)
+def test_an_absurd_skew_or_gap_is_refused_before_it_is_filled(header, cause, tmp_path):
+    (tmp_path / "part.hea").write_text("part 1 250 1000\nrec.dat 16 200\n")
+    (tmp_path / "null.hea").write_text("null 1 250\n~ 0 200\n")
+    with pytest.raises(SourceError, match=cause), open_recording(by_hand(tmp_path, header)) as source:
+        list(islice(source.blocks(), 3))
+
+
+def test_a_segment_without_a_gain_is_not_mixed_with_millivolts(tmp_path):
+    (tmp_path / "a.hea").write_text("a 1 250 1000\nrec.dat 16 200\n")
+    (tmp_path / "b.hea").write_text("b 1 250 1000\nrec.dat 16 0\n")
+    reading = read(by_hand(tmp_path, "rec/2 1 250\na 1000\nb 1000"))
+    np.testing.assert_array_equal(reading.lead, [*SINE / 200, *[np.nan] * 1000])
+    assert "missing in b" in reading.warnings[0]
+
+
+def test_a_counter_is_not_taken_for_the_ecg(tmp_path):
+    counts = np.column_stack([np.arange(1000) % 256, COUNTS[:, 0]])
+    assert read(write(tmp_path, counts=counts, names=("n", "value"), units=("adu", "adu"))).info.leads == (1,)
