@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -29,6 +30,7 @@ class Channel:
     counts_per_unit: float | None = None
     zero_count: int = 0
     bits: int | None = None
+    adc_zero: int = 0  # the count in the middle of the ADC's range: 512 for one that gives 0 to 1023
 
     @property
     def calibrated(self) -> bool:
@@ -46,6 +48,7 @@ class StreamInfo:
     length: int | None = None  # in samples, or an estimate, if known in advance
     live: bool = False  # samples come whether or not anyone reads them
     notes: tuple[str, ...] = ()  # what was assumed or measured, a line each, for the user
+    started: datetime | None = None  # when the first sample was taken, if that is known
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from drivers.boards.board import Board, Decoder, Layout, Setup
+from drivers.boards.board import Board, Decoder, Layout, Setup, adc_channel
 from drivers.boards.frames import FrameList, Frames
 from drivers.boards.lines import LEAD_OFF_MARK, MONITOR_STAMP, LineSplitter
 from drivers.boards.text import TextDecoder
-from drivers.source import Channel
 
 COUNTS_PER_MV = 1024 / 5000 * 1100  # 10 bits over 5 V, behind a gain of 1100
 REST_COUNT = 338  # half of the module's 3.3 V
@@ -22,7 +21,7 @@ BYTES_PER_S = 961.5  # what a 16 MHz AVR makes of 9600 baud
 _GRID_BYTES = 5  # a three-digit reading, CR and LF
 _UNSATURATED_BAUD = 57600  # from here on the sketch's loop sets the pace, and the lines come evenly
 _LINE = re.compile(rb"(%b)?(0|[1-9]\d{0,2}|10[01]\d|102[0-3]|!)\r?" % MONITOR_STAMP)
-_CHANNEL = Channel("ECG", counts_per_unit=COUNTS_PER_MV, zero_count=REST_COUNT, bits=10)
+_CHANNEL = replace(adc_channel("ECG", 10, COUNTS_PER_MV), zero_count=REST_COUNT)
 _SCALE_NOTE = "Millivolts assume a 5 V ADC reference; for 3.3 V give --gain 341."
 _LEAD_OFF, _UNREADABLE = -1, -2  # in place of a reading
 

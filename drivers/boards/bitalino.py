@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.boards.board import Board, Handshake, Layout, Setup, raw_channel
+from drivers.boards.board import Board, Handshake, Layout, Setup, adc_channel
 from drivers.boards.frames import FrameCounter, Frames
 from drivers.boards.framing import FixedFrameDecoder, FrameBytes, Framer
 from drivers.source import Channel, SourceError
@@ -103,10 +103,8 @@ class BitalinoDecoder(FixedFrameDecoder):
 
     def _channel(self, name: str, bits: int) -> Channel:
         if name not in self._asked_for:  # some other sensor
-            return raw_channel(name, bits)
-        return Channel(
-            name, counts_per_unit=COUNTS_PER_MV * 2**bits / 1024, zero_count=2**bits // 2, bits=bits
-        )
+            return adc_channel(name, bits)
+        return adc_channel(name, bits, COUNTS_PER_MV * 2**bits / 1024)
 
     def _unpack(self, frames: FrameBytes, gaps: dict[int, int], last: bool) -> Frames:
         assert self.layout is not None

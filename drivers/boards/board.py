@@ -70,3 +70,11 @@ class Board:
 def raw_channel(name: str, bits: int, unit: str = UNCALIBRATED, counts_per_unit: float = 1) -> Channel:
     """A whole number from the wire that is not a voltage of known scale."""
     return Channel(name, unit, counts_per_unit, bits=bits)
+
+
+def adc_channel(name: str, bits: int, counts_per_mv: float | None = None) -> Channel:
+    """An ADC that counts up from 0. With a known scale, 0 mV is the middle of its range."""
+    middle = 2 ** (bits - 1)
+    if counts_per_mv is None:
+        return Channel(name, UNCALIBRATED, 1, bits=bits, adc_zero=middle)
+    return Channel(name, counts_per_unit=counts_per_mv, zero_count=middle, bits=bits, adc_zero=middle)

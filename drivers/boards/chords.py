@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.boards.board import Board, Handshake, Layout, Setup, raw_channel
+from drivers.boards.board import Board, Handshake, Layout, Setup, adc_channel
 from drivers.boards.frames import FrameCounter, Frames
 from drivers.boards.framing import ConfirmingFramer, FixedFrameDecoder, FrameBytes, big_endian_words
 
@@ -49,7 +49,7 @@ class ChordsDecoder(FixedFrameDecoder):
             pattern, size = _frame_pattern(channels, self._bits), 2 * channels + 4
             back_to_back = re.findall(pattern + rb"(?=\xc7\x7c|\Z)", window, re.DOTALL)
             if 2 * size * len(back_to_back) > len(window):
-                inputs = tuple(raw_channel(f"A{pin}", self._bits) for pin in range(channels))
+                inputs = tuple(adc_channel(f"A{pin}", self._bits) for pin in range(channels))
                 self.layout = Layout(inputs, self._rates, wrap=256)
                 self._framer = ConfirmingFramer(pattern, size)
                 return

@@ -1,6 +1,6 @@
 """Olimex SHIELD-EKG-EMG, and other senders of OpenEEG's P2 frame."""
 
-from drivers.boards.board import Board, Layout, Setup, raw_channel
+from drivers.boards.board import Board, Layout, Setup, adc_channel
 from drivers.boards.frames import FrameCounter, Frames
 from drivers.boards.framing import FixedFrameDecoder, FrameBytes, Framer, big_endian_words
 
@@ -10,7 +10,7 @@ _FRAME = rb"\xa5\x5a\x02.(?:[\x00-\x03].){6}[\x00-\x0f]"
 
 class OlimexDecoder(FixedFrameDecoder):
     # Olimex's sketch says 256 Hz and runs at 250; ModularEEG runs at 256, and a third sketch at 125.
-    layout = Layout(tuple(raw_channel(f"A{pin}", 10) for pin in range(6)), rates=(250, 256, 125), wrap=256)
+    layout = Layout(tuple(adc_channel(f"A{pin}", 10) for pin in range(6)), rates=(250, 256, 125), wrap=256)
 
     def __init__(self, setup: Setup) -> None:
         self._framer = Framer(_FRAME, 17)

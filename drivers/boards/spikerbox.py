@@ -4,10 +4,9 @@ import re
 
 import numpy as np
 
-from drivers.boards.board import Board, Layout, Setup, raw_channel
+from drivers.boards.board import Board, Layout, Setup, adc_channel
 from drivers.boards.frames import Frames
 from drivers.boards.framing import FixedFrameDecoder, FrameBytes, Framer
-from drivers.source import Channel
 
 COUNTS_PER_MV = 1024 / 5000 * 3840  # 10 bits over 5 V, behind a gain of 3840
 TIMER_HZ = 2e6 / 199  # what the advertised 10 kHz comes to
@@ -67,9 +66,9 @@ class SpikerboxDecoder(FixedFrameDecoder):
 
 def _layout(channels: int) -> Layout:
     if channels == 1:
-        return Layout((Channel("ECG", counts_per_unit=COUNTS_PER_MV, zero_count=512, bits=10),), (TIMER_HZ,))
+        return Layout((adc_channel("ECG", 10, COUNTS_PER_MV),), (TIMER_HZ,))
     # The Human SpikerBox keeps 5 kHz; the older shield shares one timer among its channels.
-    inputs = tuple(raw_channel(f"ch{number + 1}", 14) for number in range(channels))
+    inputs = tuple(adc_channel(f"ch{number + 1}", 14) for number in range(channels))
     return Layout(inputs, (5000, TIMER_HZ / channels))
 
 

@@ -58,8 +58,9 @@ class BoardSource(Source):
         board = connection.board.name
         notes = filter(None, (f"Found {board} at {connection.baud} baud.", rate_note, *self._scaling.notes))
         channels, leads = self._scaling.channels, self._scaling.leads
+        started = self._clock.as_datetime(connection.first_sample_s(fs))
         self.info = StreamInfo(
-            f"{board} on {socket.name}", fs, channels, leads, live=True, notes=tuple(notes)
+            f"{board} on {socket.name}", fs, channels, leads, live=True, notes=tuple(notes), started=started
         )
 
     def blocks(self) -> Iterator[Block]:
@@ -132,7 +133,7 @@ class BoardSource(Source):
 
     def _deliver(self, released: Iterable[Frames]) -> Iterator[Block]:
         for frames in released:
-            for block in self._scaling.blocks(frames, self._last_frames_s):
+            for block in self._scaling.blocks(frames, self._clock.as_monotonic(self._last_frames_s)):
                 if self._news and (block.lead_off or not np.isnan(block.samples[0, 0])):
                     block, self._news = replace(block, events=self._news), ()
                 yield block

@@ -125,9 +125,16 @@ class Connection:
         note = f"Measured {measured_hz:.1f} lines a second, which fill the link, as SparkFun's sketch does."
         return Rate(self.layout.rates[0], None, note)
 
-    def _look_at_rate(self, enough_s: float = _MEASURE_S) -> float | None:
+    def first_sample_s(self, fs: float) -> float:
+        """When the first sample was taken. None arrives before its time, so the promptest tells best."""
+        return min(arrival.time_s - (arrival.total - 1) / fs for arrival in self._arrivals())
+
+    def _arrivals(self) -> list[Arrival]:
         self._decode_heard()
-        arrivals = _accumulate((time_s, frames.span) for time_s, frames in self._decoded)
+        return _accumulate((time_s, frames.span) for time_s, frames in self._decoded)
+
+    def _look_at_rate(self, enough_s: float = _MEASURE_S) -> float | None:
+        arrivals = self._arrivals()
         span_s = arrivals[-1].time_s - arrivals[0].time_s
         rate_hz = measure_rate(arrivals) if span_s >= _QUICK_MEASURE_S else None
         if rate_hz is not None and (span_s >= enough_s or _nearby(rate_hz, self.layout.rates)):

@@ -1,6 +1,7 @@
 """A synthetic ECG that has been through a simulated board and the real decoder."""
 
 from dataclasses import replace
+from datetime import datetime
 
 from drivers.boards import board_named
 from drivers.link.board_source import BoardSource
@@ -34,5 +35,5 @@ def open_demo(board: str = "ad8232") -> Source:
     socket = SimulatedSocket(synthetic_board(board), clock)
     source = BoardSource(socket, Request(board_named(board)), clock=clock)
     note = "A synthetic ECG at 72 beats a minute, with baseline wander, mains hum and muscle noise."
-    source.info = replace(source.info, live=False, notes=(note,))
+    source.info = replace(source.info, live=False, notes=(note,), started=datetime.now().astimezone())
     return paced(source)

@@ -42,7 +42,7 @@ class Status:
         self.samples_lost = 0
         self.beats = 0
         self.latency_s: float | None = None  # from the last block's arrival to its results
-        self._started = datetime.now().astimezone().isoformat(timespec="seconds")
+        self._started = (info.started or datetime.now().astimezone()).isoformat(timespec="seconds")
         self._software = f"ecgstream {version()}"
         self._length = length  # in samples, if it is known or estimated in advance
         self._rhythm = Rhythm()

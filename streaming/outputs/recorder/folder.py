@@ -117,8 +117,12 @@ class _RunFiles:
             self._events = opened.enter_context(closing(TableWriter(folder / "events.csv", EVENT_FIELDS)))
             self._annotations = opened.enter_context(closing(AnnotationWriter(folder / "raw.qrs")))
             self._write_summary(summary, SUMMARY_RESERVE)
-            self._clean = opened.enter_context(closing(SignalWriter(folder, "clean", info.fs, leads)))
-            self._raw = opened.enter_context(closing(SignalWriter(folder, "raw", info.fs, info.channels)))
+            self._clean = opened.enter_context(
+                closing(SignalWriter(folder, "clean", info.fs, leads, info.started))
+            )
+            self._raw = opened.enter_context(
+                closing(SignalWriter(folder, "raw", info.fs, info.channels, info.started))
+            )
             self._opened = opened.pop_all()
 
     def add(self, batch: list[Update | Summary]) -> None:

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -23,13 +24,18 @@ REWRITE_FRAMES = 1 << 15
 class SignalWriter:
     """`NAME.hea` and `NAME.dat`, in format 16 or 32. It counts whatever it cannot store as it came."""
 
-    def __init__(self, folder: Path, name: str, fs: float, channels: Sequence[Channel]) -> None:
+    def __init__(
+        self, folder: Path, name: str, fs: float, channels: Sequence[Channel], started: datetime | None = None
+    ) -> None:
         self.frames = 0
         self.unstorable = 0  # values beyond any range, which are stored as missing
         self.largest_rounding = 0.0  # in the channels' own units
         self.blurred = False  # rounding has taken detail from a signal
         self._name = name
         self._fs = fs
+        self._base_time = (
+            f" {started:%H:%M:%S}.{started.microsecond // 1000:03} {started:%d/%m/%Y}" if started else ""
+        )
         self._header_path = folder / f"{name}.hea"
         self._path = folder / f"{name}.dat"
         self._scales = [Scale.first(channel) for channel in channels]
@@ -121,16 +127,17 @@ class SignalWriter:
         """With the length and checksums if `counted`. It never gets shorter as samples are added."""
         counted = counted and path.stem == self._name
         bits = _format(self._scales)
-        length = f" {self.frames}" if counted else ""
+        length = f" {self.frames}{self._base_time}" if counted else ""  # the time can only follow a length
         lines = [f"{self._name} {len(self._scales)} {_decimal(self._fs)}{length}"]
         for index, scale in enumerate(self._scales):
             channel = scale.channel
             first = self._first_frame[index] if counted else 0
             checksum = (self._sums[index] + 32768) % 65536 - 32768 if counted else 0
             resolution = min(channel.bits or bits, bits) if scale.on_grid else bits
+            adc_zero = channel.adc_zero if scale.on_grid else 0
             unit = re.sub(r"[^\w^%/-]", "", _ascii(channel.unit)) or "NU"
             lines.append(
-                f"{path.name} {bits} {_decimal(scale.gain)}({scale.baseline})/{unit} {resolution} 0"
+                f"{path.name} {bits} {_decimal(scale.gain)}({scale.baseline})/{unit} {resolution} {adc_zero}"
                 f" {first} {checksum:6} 0 {_ascii(channel.name)[:80] or f'channel {index}'}"
             )
         return "\n".join([*lines, ""]).encode("ascii")
