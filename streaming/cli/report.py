@@ -1,7 +1,10 @@
 """`ecgstream report`: a PDF of a stored run."""
 
 import argparse
+import warnings
 from pathlib import Path
+
+from streaming.cli.session import tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,5 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from streaming.outputs.report.pdf import write_report
 
-    print(write_report(args.folder))
+    with warnings.catch_warnings(record=True) as caught:
+        print(write_report(args.folder))
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        tell(f"Warning: {message}")
     return 0

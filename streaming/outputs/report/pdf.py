@@ -2,7 +2,6 @@
 
 import io
 import os
-import warnings
 from pathlib import Path
 
 import matplotlib.style
@@ -29,8 +28,7 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     run = open_run(Path(folder))
     shapes = choices.commonest_shapes(run)
     content = io.BytesIO()
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter in a name is drawn as a box
+    with matplotlib.style.context(["default", STYLE]):
         sheets = [overview_sheet(run, shapes), *strip_sheets(run, shapes), *_trouble_sheets(run)]
         with PdfPages(content, metadata={"Title": "ECG report", "Creator": f"ecgstream {version()}"}) as pdf:
             for number, sheet in enumerate(sheets, 1):

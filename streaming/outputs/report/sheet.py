@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from streaming.outputs.report.fonts import drawable
 from streaming.outputs.wording import printable
 
 WIDTH_MM, HEIGHT_MM = 297.0, 210.0  # A4, landscape
@@ -34,9 +35,11 @@ class Sheet:
 
     def text(self, x_mm: float, y_mm: float, text: str, color: str = INK, **style: Any) -> None:
         """`x_mm` counts from the left margin, and `y_mm` is the baseline."""
-        self.figure.text(
-            (LEFT_MM + x_mm) / WIDTH_MM, 1 - y_mm / HEIGHT_MM, printable(text), color=color, **style
-        )
+        text, families = drawable(printable(text))
+        if len(families) > 1:
+            style.pop("weight", None)  # many fonts for other scripts have no bold
+        place = (LEFT_MM + x_mm) / WIDTH_MM, 1 - y_mm / HEIGHT_MM
+        self.figure.text(*place, text, color=color, family=families, **style)
 
     def heading(self, x_mm: float, y_mm: float, text: str) -> None:
         self.text(x_mm, y_mm, text, size=10, weight="bold")

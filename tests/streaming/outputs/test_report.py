@@ -7,12 +7,15 @@ import subprocess
 
 import numpy as np
 import pytest
+from matplotlib import font_manager
 from matplotlib.image import imread
 
 from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
 from streaming.cli import main
+from streaming.cli.main import main
 from streaming.outputs.recorder import Recorder
 from streaming.outputs.report import choices
+from streaming.outputs.report.fonts import MissingFontWarning
 from streaming.outputs.report.pdf import write_report
 from streaming.outputs.report.stored import open_run
 from streaming.run import run_stream
@@ -40,7 +43,7 @@ def eventful(tmp_path_factory):
     off = Block(
         np.full((50 * FS, 1), np.nan), lead_off=True, events=(SourceEvent("warning", "costs $5 or $6"),)
     )
-    record(folder, minute, Block(ecg(60, heart_rate_bpm=120)), gap, minute, off, minute, name="$x_1$ 心.csv")
+    record(folder, minute, Block(ecg(60, heart_rate_bpm=120)), gap, minute, off, minute, name="$x_1$.csv")
     return folder
 
 
@@ -131,3 +134,14 @@ def test_a_run_that_was_never_good_reports_no_rate_whatever_its_files_hold(tmp_p
     text = "".join(pages(tmp_path))
     assert "never supported a heart rate" in text
     assert not re.search(r"\d bpm|est stretch|R-R", text)
+
+
+@poppler
+def test_a_letter_is_drawn_in_any_font_that_has_it_or_else_told(tmp_path, monkeypatch, capsys):
+    own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)  # STIX has the circled A, and none Chinese
+    record(tmp_path, Block(ecg(5)), name="Ⓐ 心电 Отведение")
+    assert main(["report", str(tmp_path)]) == 0
+    assert "no installed font has the letters 心电," in capsys.readouterr().err
+    with pytest.warns(MissingFontWarning):
+        assert "Ⓐ ?? Отведение" in pages(tmp_path)[0]
