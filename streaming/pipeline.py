@@ -19,7 +19,7 @@ from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, preset_named
 from streaming.arguments import Mains, as_beats, as_samples, checked_mains
 from streaming.compile_time import noting_compile_time
 
-_RATE = Parameter("fs", 360.0, 100, 20_000)
+_RATE = Parameter("fs", 360.0, 40, 20_000)
 _LEADS = Parameter("leads", 1, 1, 256)
 _FIRST_SAMPLE = Parameter("first_sample", 0, 0, 2**52)
 _STAGES = (("call", 0), ("detector", DETECTOR), ("mains", MAINS), ("denoiser", DENOISER))

@@ -79,7 +79,7 @@ def pour(
         return i32(area + value * parts), i32(parts_left - parts), filled
     sum_twice(trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
     parts, filled = i32(parts - parts_left), filled + 1
-    if parts >= TICK_PARTS:  # below 200 Hz a sample can cover a whole tick more
+    while parts >= TICK_PARTS:  # below 200 Hz a sample can cover whole ticks
         sum_twice(trace, filled, value)
         parts, filled = i32(parts - TICK_PARTS), filled + 1
     return i32(value * parts), i32(TICK_PARTS - parts), filled

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from firmware_sim.core.events import MORPHOLOGY_CLASSES
 
 TICK_HZ = 200  # the rate that Pan and Tompkins's equations are written for
-LOWEST_FS = 100
+LOWEST_FS = 40
 HIGHEST_FS = 20_000
 
 # Counts lie within +-LARGEST_COUNT, at any offset. A QRS should span from about 16 to 2**18 of them.
@@ -19,8 +19,8 @@ TICK_BITS = 12  # a tick is divided into 2**12 parts of time
 # Each signal lies in a line of slots: its history, then a block of new ticks. When the block is full,
 # the line slides back. So every window is contiguous. The block's length changes no result.
 HISTORY = 64
-SPARE = 2  # the sample that fills the block may last two ticks more
-FIRMWARE_BLOCK = 48  # the longest that leaves the whole state within 8 KiB
+SPARE = TICK_HZ // LOWEST_FS - 1  # the sample that fills the block may last this many ticks more
+FIRMWARE_BLOCK = 46  # the longest that leaves the whole state within 8 KiB
 
 QUEUE = 16  # candidates: about three seconds of them
 VIEW_POINTS = 24

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the processor: cortex-m4 (with its FPU), cortex-m0plus (the detector alone) or cortex-a53",
     )
     parser.add_argument(
-        "--fs", type=float, required=True, metavar="HZ", help="the ADC's sample rate, from 100 to 20000"
+        "--fs", type=float, required=True, metavar="HZ", help="the ADC's sample rate, from 40 to 20000"
     )
     parser.add_argument(
         "--out",

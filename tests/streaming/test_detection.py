@@ -76,9 +76,9 @@ def test_lists_integers_views_and_several_leads_are_taken():
     assert detect_beats([], 250).shape == (0,)
 
 
-@pytest.mark.parametrize("fs", [99, 20_001, 0, float("nan")])
+@pytest.mark.parametrize("fs", [39, 20_001, 0, float("nan")])
 def test_a_rate_out_of_range_is_refused_with_the_range(fs):
-    with pytest.raises(ValueError, match="100 to 20000 Hz"):
+    with pytest.raises(ValueError, match="40 to 20000 Hz"):
         detect_beats(np.zeros(10), fs)
 
 

@@ -233,7 +233,7 @@ def test_a_flushed_stream_takes_no_more_until_it_is_reset():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"fs": 99}, "fs must be from 100 to 20000, not 99"),
+        ({"fs": 39}, "fs must be from 40 to 20000, not 39"),
         ({"fs": np.nan}, "fs must be"),
         ({"preset": "best"}, "preset must be one of diagnostic, "),
         ({"mains": 55}, "mains must be auto, off, 50 or 60"),
