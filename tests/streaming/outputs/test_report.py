@@ -12,7 +12,6 @@ from matplotlib.image import imread
 
 from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
 from streaming.cli import main
-from streaming.cli.main import main
 from streaming.outputs.recorder import Recorder
 from streaming.outputs.report import choices
 from streaming.outputs.report.fonts import MissingFontWarning
