@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from drivers.files.request import Request
+from drivers.files.run_folder import holds_run
 from drivers.files.text.options import TextOptions
 from drivers.source import Source, SourceError
 
@@ -51,7 +52,7 @@ def _locate(name: str) -> Path:
     if "://" in name:
         raise SourceError(f"{name} is a URL, and only local files are read; download it first")
     path = Path(name)
-    if path.is_dir() and (path / "raw.hea").is_file():
+    if holds_run(path):
         return path
     if not path.is_file() and Path(f"{path}.hea").is_file():
         return Path(f"{path}.hea")

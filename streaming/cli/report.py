@@ -14,10 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from streaming.outputs.report.pdf import write_report
+    from streaming.outputs.report.pdf import write_pdf
+    from streaming.outputs.report.stored import open_run
 
+    stored = open_run(args.folder)
     with warnings.catch_warnings(record=True) as caught:
-        print(write_report(args.folder))
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(write_pdf(stored, args.folder / "report.pdf"))
+    for message in dict.fromkeys(
+        [*(f"{text}." for text in stored.warnings), *(str(w.message) for w in caught)]
+    ):
         tell(f"Warning: {message}")
     return 0

@@ -1,18 +1,22 @@
 """How a channel's values become the whole numbers that WFDB stores.
 
-A channel whose ADC grid is known is stored on that grid, exactly. Any other gets 32 bits and the largest
-power of ten as its gain that its values leave room for.
+A channel whose ADC grid is known is stored on that grid, exactly. Any other gets 32 bits, and a power of ten
+as its gain. Uncalibrated values get the lowest power that holds all their decimals, which leaves a counter
+the most room to grow. Values that no power holds exactly get the highest that they leave room for.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.source import Channel, Samples
 
 HEADROOM = 2  # a new gain leaves room for values this much larger than the largest seen
 ON_GRID_COUNTS = 1e-3  # floating-point error stays far below this
+EXACT = 1e-15  # of a value: the error of reading its digits as a float
 DETAIL = 1000  # rounding is harmless while the signal's spread is this many times larger
 WILD = 100  # a value this many times beyond most of its neighbours is no part of the signal
 
@@ -30,12 +34,15 @@ class Scale:
     gain: float
     baseline: int = 0
     bits: int = 32
-    on_grid: bool = False
+    on_grid: bool = False  # the ADC's own
+    decimal: bool = False  # the gain just holds every decimal of the values so far
 
     @classmethod
     def first(cls, channel: Channel) -> "Scale":
         if not channel.counts_per_unit or abs(channel.zero_count) > largest_count(32):
-            return cls(channel, _finest_gain(channel))
+            return (
+                cls(channel, _finest_gain(channel)) if channel.calibrated else cls(channel, 1.0, decimal=True)
+            )
         bits = 16 if channel.bits is not None and channel.bits <= 16 else 32
         return cls(channel, channel.counts_per_unit, channel.zero_count, bits, on_grid=True)
 
@@ -47,18 +54,42 @@ class Scale:
     def values(self, counts: Samples) -> Samples:
         return (counts - self.baseline) / self.gain
 
-    def fitted_to(self, values: Samples, earlier_peak: float) -> "Scale":
-        """This scale if it holds these finite values, or else one that holds them and the earlier ones."""
+    def fitted_to(self, values: Samples, earlier: Samples) -> "Scale":
+        """This scale if it holds these finite values, or else one that holds them and the earlier ones.
+
+        `earlier` are the extremes of what is stored. No new value is worth losing one of those.
+        """
+        if self._holds(values):
+            return self
+        both = np.concatenate([earlier, values])
+        if exact := next((scale for scale in self._exact_successors() if scale._holds(both)), None):
+            return exact
+        rounding = Scale(
+            self.channel, _gain_for(self.channel, values, float(np.abs(earlier).max(initial=0.0)))
+        )
+        storable = values[rounding.fits(values)]
+        return self if self._holds(storable) or not rounding._holds(earlier) else rounding
+
+    def fits(self, values: Samples) -> NDArray[np.bool_]:
+        return np.abs(np.rint(self.counts(values))) <= largest_count(self.bits)
+
+    def _holds(self, values: Samples) -> bool:
+        if not self.fits(values).all():
+            return False
         counts = self.counts(values)
-        peak_count = float(np.abs(counts).max(initial=0.0))
-        if peak_count <= largest_count(32):
-            if not self.on_grid:
-                return self
-            if np.abs(counts - np.rint(counts)).max(initial=0.0) <= ON_GRID_COUNTS:
-                too_narrow = peak_count > largest_count(self.bits) + 0.5
-                return Scale(self.channel, self.gain, self.baseline, 32, True) if too_narrow else self
-        gain = _gain_for(self.channel, values, earlier_peak)
-        return Scale(self.channel, gain if self.on_grid else min(gain, self.gain))
+        if self.on_grid:
+            return bool((np.abs(counts - np.rint(counts)) <= ON_GRID_COUNTS).all())
+        return not self.decimal or np.allclose(self.values(np.rint(counts)), values, rtol=EXACT, atol=0)
+
+    def _exact_successors(self) -> Iterator["Scale"]:
+        """Scales that hold exactly whatever this one holds, if it fits."""
+        if self.on_grid:
+            yield replace(self, bits=32)
+        elif self.decimal:
+            gain = self.gain
+            while (gain := gain * 10) <= _finest_gain(self.channel):
+                yield replace(self, gain=gain, baseline=0)
+            yield replace(self, baseline=-largest_count(32))  # for an unsigned counter, such as micros()
 
     def blurs(self, values: Samples, error: float) -> bool:
         """Whether a rounding error of this size takes detail from these values."""

@@ -64,12 +64,12 @@ def bad_stretches(run: StoredRun) -> list[Event]:
 def strips(run: StoredRun, shapes: list[Shape]) -> list[tuple[int, str]]:
     """The first sample and the title of each strip. A short run is shown whole."""
     length = round(STRIP_S * run.fs)
-    if run.raw.length <= MOST_STRIPS * length:
-        return [(start, "") for start in range(0, run.raw.length, length)]
+    if run.length <= MOST_STRIPS * length:
+        return [(start, "") for start in range(0, run.length, length)]
     chosen: dict[int, str] = {}
     for sample, title in _moments(run, shapes):
         start = round(round(sample / run.fs - STRIP_S / 2) * run.fs)  # on a whole second
-        start = min(max(start, 0), run.raw.length - length)
+        start = min(max(start, 0), run.length - length)
         if same := [other for other in chosen if abs(other - start) < length / 4]:
             chosen[same[0]] += f"; {title}" if title else ""
         elif len(chosen) < MOST_STRIPS:
@@ -97,4 +97,4 @@ def _moments(run: StoredRun, shapes: list[Shape]) -> Iterator[tuple[int, str]]:
     for shape in shapes[1:4]:
         yield int(shape.examples[len(shape.examples) // 2]), f"a beat of class {shape.morphology}"
     for fraction in (0, 1, 1 / 2, 1 / 4, 3 / 4):
-        yield round(fraction * run.raw.length), ""
+        yield round(fraction * run.length), ""

@@ -25,11 +25,12 @@ TREND_BINS = 480
 SHORTEST_BIN_S = 2.5  # holds a beat even at 24 bpm
 TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200)
 TEMPLATE_MM = 20, 25  # on the paper, which is drawn at twice its size
+UNKNOWN = "Unknown"
 ENDINGS = {
     "finished": "At its end",
     "stopped": "Stopped by the user",
     "failed": "With an error",
-    None: "Killed, or still running",
+    None: "Cut off, or still running",
 }
 
 
@@ -45,23 +46,24 @@ def overview_sheet(run: StoredRun, shapes: list[choices.Shape]) -> Sheet:
 
 def _summary(sheet: Sheet, run: StoredRun) -> None:
     summary = run.summary
+    good, lost = summary["good_signal_fraction"], summary["samples_lost"]
 
     def figure(name: str, unit: str) -> str:
         return "too few good beats" if summary[name] is None else f"{summary[name]:.0f} {unit}"
 
     recording = [
-        ("Run started", summary["started"][:19].replace("T", " ")),
+        ("Run started", (summary["started"] or UNKNOWN)[:19].replace("T", " ")),
         ("Length", clock(summary["duration_s"])),
         ("Lead", shortened(run.lead_name, 18) + ("" if run.calibrated else " (uncalibrated)")),
         ("Sample rate", f"{run.fs:g} Hz"),
-        ("Ended", ENDINGS[summary["ended"]]),
+        ("Ended", ENDINGS.get(summary["ended"], UNKNOWN)),
     ]
     signal = [
         ("Beats", f"{summary['beats']:,}"),
         ("Good beats", f"{summary['good_beats']:,}"),
-        ("Good signal", f"{percent(summary['good_signal_fraction'], 1)} of the time"),
-        ("Samples lost", f"{summary['samples_lost']:,}"),
-        ("Preset", str(summary["settings"].get("preset"))),
+        ("Good signal", UNKNOWN if good is None else f"{percent(good, 1)} of the time"),
+        ("Samples lost", UNKNOWN if lost is None else f"{lost:,}"),
+        ("Preset", str(summary["settings"].get("preset", UNKNOWN))),
     ]
     rhythm = [
         (f"{which.title()} rate", figure(f"{which}_heart_rate_bpm", "bpm"))
@@ -76,13 +78,15 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
     )
     if is_coarse(run.fs):
         sheet.text(0, 20, COARSE_NOTE, FAINT)
-    if summary["error"]:
-        sheet.text(0, 59, shortened(f"Error: {summary['error']}", 170), BAD_COLOURS["clipping"], size=7.5)
+    troubles = [f"Error: {summary['error']}"] if summary["error"] else []
+    troubles += [f"Warning: {warning}." for warning in run.warnings]
+    for line, trouble in enumerate(troubles):
+        sheet.text(0, 55 + 3.3 * line, shortened(trouble, 135), BAD_COLOURS["clipping"], size=7.5)
 
 
 def _trend(axes: Axes, run: StoredRun) -> None:
     """The rate that the display showed, by its mean and range in each bin. It breaks where none was shown."""
-    length_s = max(run.raw.length / run.fs, 1.0)
+    length_s = max(run.length / run.fs, 1.0)
     bin_s = max(length_s / TREND_BINS, SHORTEST_BIN_S)
     rated = run.rated_beats
     if len(rated):

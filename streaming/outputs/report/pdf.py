@@ -25,7 +25,10 @@ STYLE = {"font.size": 8.5, "text.parse_math": False, "pdf.fonttype": 42, "axes.e
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Writes `report.pdf` into a stored run's folder, and returns its path. The run may have been killed."""
-    run = open_run(Path(folder))
+    return write_pdf(open_run(Path(folder)), Path(folder) / "report.pdf")
+
+
+def write_pdf(run: StoredRun, path: Path) -> Path:
     shapes = choices.commonest_shapes(run)
     content = io.BytesIO()
     with matplotlib.style.context(["default", STYLE]):
@@ -37,12 +40,11 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
                     CONTENT_MM, 202, f"ecgstream, page {number} of {len(sheets)}", FAINT, size=7, ha="right"
                 )
                 pdf.savefig(sheet.figure)
-    path = Path(folder) / "report.pdf"
     try:
         replace_file(path, content.getvalue())
     except OSError as error:
         raise OutputError(
-            f"cannot write {path}: {error.strerror}; try a copy of the run elsewhere"
+            f"cannot write {path}: {error.strerror}; close it if it is open, or copy the run elsewhere"
         ) from error
     return path
 
@@ -74,7 +76,7 @@ def _trouble_sheets(run: StoredRun) -> list[Sheet]:
     totals = []
     for kind, name in choices.BAD_KINDS.items():
         lengths = [event.length for event in bad if event.kind == kind]
-        share = f"{sum(lengths) / max(run.raw.length, 1):.1%} of the run"
+        share = f"{sum(lengths) / max(run.length, 1):.1%} of the run"
         totals.append(
             (name, f"{len(lengths):,}", lasting(sum(lengths)), share) if lengths else (name, "none", "", "")
         )

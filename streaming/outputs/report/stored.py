@@ -1,20 +1,18 @@
-"""Reads a stored run, finished or killed. Signals are read a window at a time."""
+"""Reads a stored run, or what is left of one. Signals are read a window at a time."""
 
-import csv
-import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import wfdb
 from numpy.typing import NDArray
 
-from drivers.source import Samples
+from drivers.files.run_folder import Record, RunFolder, holds_run, names_in
+from drivers.leads import likely_leads
+from drivers.source import MILLIVOLTS, Channel, Samples, SourceError
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
-from streaming.outputs.status import FORMAT_VERSION, GAP
+from streaming.outputs.status import GAP
 
 STORED_BEAT = np.dtype(
     [
@@ -30,15 +28,16 @@ STORED_BEAT = np.dtype(
 
 
 class StoredSignal:
-    """One channel of a stored record. `wfdb` itself reads no window of a record that states no length."""
+    """One channel of a stored record. With no record, it has no samples."""
 
-    def __init__(self, record: Path, channel: int) -> None:
-        header = wfdb.rdheader(str(record))
-        self._path = record.with_name(header.file_name[channel])
-        self._dtype = np.dtype({"16": "<i2", "32": "<i4"}[header.fmt[channel]])
-        self._channel, self._channels = channel, int(header.n_sig)
-        self._gain, self._baseline = float(header.adc_gain[channel]), float(header.baseline[channel])
-        self.length = self._path.stat().st_size // (self._channels * self._dtype.itemsize)
+    def __init__(self, record: Record | None, channel: int) -> None:
+        self.length = record.frames or 0 if record else 0
+        if record and self.length:
+            signal = record.header.signals[channel]
+            self._path = record.header_path.with_name(Path(signal.file_name).name)
+            self._dtype = np.dtype(f"<i{int(signal.format) // 8}")
+            self._channel, self._channels = channel, len(record.header.signals)
+            self._gain, self._baseline = signal.gain or 1.0, signal.baseline
 
     def read(self, start: int, end: int) -> Samples:
         """NaN where a sample is missing, and beyond the record's ends."""
@@ -63,10 +62,12 @@ class StoredRun:
     fs: float
     lead_name: str
     calibrated: bool
+    length: int  # in samples; that of `raw`, unless it was cut short
     raw: StoredSignal
     clean: StoredSignal
     beats: NDArray[np.void]  # STORED_BEAT
     events: list[Event]  # in order of their start; each has an end
+    warnings: list[str]  # about what is missing from its files
 
     @property
     def rated_beats(self) -> NDArray[np.void]:
@@ -77,46 +78,52 @@ class StoredRun:
 
 def open_run(folder: Path) -> StoredRun:
     """Raises ValueError, in one line, if the folder holds no readable run."""
-    if not (folder / "summary.json").is_file():
-        raise ValueError(f"{folder} holds no stored run (no summary.json); name a folder that --out wrote")
+    if not holds_run(folder):
+        raise ValueError(f"{folder} holds no stored run (no raw.hea); name a folder that --out wrote")
     try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
-        if summary["format_version"] <= FORMAT_VERSION:
-            return _read_run(folder, summary)
-    except (ValueError, LookupError, TypeError, csv.Error) as error:
+        return _read_run(RunFolder(folder))
+    except SourceError as error:
+        raise ValueError(f"cannot read the run in {folder}: {error}") from error
+    except (ValueError, LookupError, TypeError) as error:
         raise ValueError(f"the run in {folder} is damaged ({type(error).__name__}: {error})") from error
-    raise ValueError(
-        f"{folder} is in stored format {summary['format_version']}; upgrade ecgstream to read it"
-    )
 
 
-def _read_run(folder: Path, summary: Summary) -> StoredRun:
-    fs, lead = float(summary["fs"]), summary["leads"][0]
-    raw, clean = StoredSignal(folder / "raw", lead), StoredSignal(folder / "clean", 0)
-    beats = np.fromiter(map(_beat, _rows(folder / "beats.csv")), STORED_BEAT)
+def _read_run(folder: RunFolder) -> StoredRun:
+    if folder.raw.frames is None:
+        raise SourceError("another program has converted its signal; replay it with --out first")
+    header = folder.raw.header
+    channels = [Channel(signal.name, signal.unit) for signal in header.signals]
+    lead = (folder.leads or likely_leads(channels) or [0])[0]
+    raw, clean = StoredSignal(folder.raw, lead), StoredSignal(folder.clean, 0)
+    length = max(raw.length, clean.length)
+    beats = np.fromiter(folder.rows("beats.csv", _beat), STORED_BEAT)
+    beats = beats[beats["sample"] < length]
     events = [
-        Event(row["kind"], int(row["start"]), int(row["end"] or raw.length), row["message"])
-        for row in _rows(folder / "events.csv")
+        Event(kind, start, length if end is None else min(end, length), message)
+        for kind, start, end, message in sorted(folder.events, key=lambda event: event.start)
+        if start <= length
     ]
-    events.sort(key=lambda event: event.start)
-    if summary["ended"] is None:
-        summary = summary | _recount(raw.length, fs, beats, events)
+    unknown = {"source": {"name": folder.path.resolve().name}, "settings": {}, "started": None}
+    summary: Summary = unknown | {"ended": None, "error": None} | folder.summary
+    if not summary["ended"] or summary.get("samples") != length:
+        summary |= _recount(length, header.fs, events, summary)
     # Release 1.0.0 stored rates over the dominant class alone, and even for a signal that was never good.
     rhythm = Rhythm()
     rhythm.add(beats)
-    summary = summary | rhythm.figures(summary["good_signal_fraction"])
-    name = summary["channels"][lead]["name"]
-    return StoredRun(summary, fs, name, summary["calibrated"], raw, clean, beats, events)
+    summary |= rhythm.figures(summary["good_signal_fraction"])
+    summary |= {"beats": len(beats), "good_beats": int(beats["good"].sum())}
+    name = (names_in(summary) or [channel.name for channel in channels])[lead]
+    calibrated = channels[lead].unit == MILLIVOLTS
+    return StoredRun(summary, header.fs, name, calibrated, length, raw, clean, beats, events, folder.warnings)
 
 
-def _recount(samples: int, fs: float, beats: NDArray[np.void], events: list[Event]) -> Summary:
+def _recount(samples: int, fs: float, events: list[Event], older: Summary) -> Summary:
     """A killed run's summary is some seconds older than its other files."""
-    return {
-        "samples": samples,
-        "duration_s": samples / fs,
+    counts: Summary = {"samples": samples, "duration_s": samples / fs}
+    if not events:
+        return counts | {name: older.get(name) for name in ("samples_lost", "good_signal_fraction")}
+    return counts | {
         "samples_lost": sum(event.length for event in events if event.kind == GAP),
-        "beats": len(beats),
-        "good_beats": int(beats["good"].sum()),
         "good_signal_fraction": _good_samples(events) / max(samples, 1),
     }
 
@@ -136,11 +143,8 @@ def _good_samples(events: list[Event]) -> int:
     return total
 
 
-def _rows(path: Path) -> Iterator[dict[str, str]]:
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        # A kill or a power cut may have left the last line unfinished.
-        yield from csv.DictReader(line for line in file if line.endswith("\n"))
-
-
 def _beat(row: dict[str, str]) -> tuple[float, ...]:
-    return tuple(float(row[name] or "nan") for name in STORED_BEAT.names or ())
+    return tuple(
+        float(row[name] or "nan") if STORED_BEAT[name].kind == "f" else int(row[name])
+        for name in STORED_BEAT.names or ()
+    )

@@ -9,6 +9,7 @@ import wfdb
 
 from streaming.cli import main
 from streaming.outputs.report.stored import open_run
+from tests.drivers.files.reading import read
 from tests.streaming.outputs.runs import rows, summary_of
 
 STORED = Path(__file__).with_name("format_1")
@@ -48,3 +49,11 @@ def test_a_new_run_still_has_all_its_files_columns_and_fields(replayed):
         columns = list(rows(STORED / name)[0])
         assert list(rows(replayed / name)[0])[: len(columns)] == columns
     assert summary_of(STORED).keys() <= summary_of(replayed).keys()
+
+
+def test_it_opens_with_no_warning_and_nothing_in_it_changes(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "run")
+    assert (open_run(folder).warnings, read(folder).info.notes) == ([], ())
+    assert {p.name: p.read_bytes() for p in folder.iterdir()} == {
+        p.name: p.read_bytes() for p in STORED.iterdir()
+    }

@@ -1,6 +1,9 @@
 import errno
 import io
+import json
+import os
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +13,11 @@ import wfdb
 from drivers.source import UNCALIBRATED, Block, Channel, SourceError, SourceEvent
 from firmware_sim.core.events import BEAT
 from streaming.outputs.fields import BEAT_FIELDS, beat_fields
-from streaming.outputs.recorder import Recorder, folder
+from streaming.outputs.recorder import Recorder, folder, run_files
+from streaming.outputs.recorder.files import GrowingFile
 from streaming.outputs.recorder.signals import SignalWriter
 from streaming.outputs.recorder.tables import TableWriter
+from streaming.outputs.report.stored import open_run
 from streaming.run import run_stream
 from tests.streaming.outputs.runs import (
     FS,
@@ -125,7 +130,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_readable_run(tmp_path, monkeypatc
     def open_on_small_disk(path, mode="r", *args, open_elsewhere=Path.open, **options):
         if path.parent != tmp_path:
             return open_elsewhere(path, mode, *args, **options)
-        return io.BufferedWriter(SmallDiskFile(path, mode)) if mode == "wb" else SmallDiskFile(path, mode)
+        return SmallDiskFile(path, mode)
 
     signal = ecg(15).round(3)
     source = Scripted([Block(signal)])
@@ -158,7 +163,7 @@ def test_a_stalled_disk_holds_up_the_loop_only_once_the_backlog_is_full(tmp_path
 
 
 def test_samples_reach_the_disk_while_the_summary_waits_for_it(tmp_path, monkeypatch):
-    disk, waiting, replace_file = threading.Event(), threading.Event(), folder.replace_file
+    disk, waiting, replace_file = threading.Event(), threading.Event(), run_files.replace_file
 
     def replace_slowly(*args):
         waiting.set()
@@ -166,8 +171,9 @@ def test_samples_reach_the_disk_while_the_summary_waits_for_it(tmp_path, monkeyp
         replace_file(*args)
 
     monkeypatch.setattr(folder, "SUMMARY_EVERY_S", 0)
+    monkeypatch.setattr(run_files, "SYNC_EVERY_S", 0)
     with running(source := Fed(), Recorder(tmp_path)):
-        monkeypatch.setattr(folder, "replace_file", replace_slowly)
+        monkeypatch.setattr(run_files, "replace_file", replace_slowly)
         try:
             wait_until(waiting.is_set)
             source.feed([Block(ecg(2))])
@@ -175,3 +181,82 @@ def test_samples_reach_the_disk_while_the_summary_waits_for_it(tmp_path, monkeyp
         finally:
             disk.set()
     assert summary_of(tmp_path)["ended"] == "stopped"
+
+
+def hold(monkeypatch, names, allows_writing):
+    """As Windows behaves while another program has these files open. Returns the refusals so far."""
+    refusals, replace, open_file = [], Path.replace, Path.open
+
+    def refuse(path):
+        refusals.append(path.name)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    def open_unless_held(path, mode="r", *args, **options):
+        refused = path.name in names and not allows_writing and mode not in ("r", "rb")
+        return refuse(path) if refused else open_file(path, mode, *args, **options)
+
+    monkeypatch.setattr(
+        Path, "replace", lambda old, new: refuse(new) if new.name in names else replace(old, new)
+    )
+    monkeypatch.setattr(Path, "open", open_unless_held)
+    return refusals
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    monkeypatch.setattr(folder, "SUMMARY_EVERY_S", 0)
+    monkeypatch.setattr(folder, "GATHER_S", 0)
+    monkeypatch.setattr(run_files, "SYNC_EVERY_S", 0)
+    monkeypatch.setattr(run_files, "HELD_FILE_WAITS_S", (0,))
+
+
+@pytest.mark.parametrize("allows_writing", [True, False], ids=["virus scanner", "spreadsheet"])
+def test_a_recording_goes_on_while_its_summary_and_header_are_held(
+    tmp_path, monkeypatch, hurried, allows_writing
+):
+    signal = ecg(4).round(3)
+    with running(source := Fed(), Recorder(tmp_path)) as seen:
+        refusals = hold(monkeypatch, ("summary.json", "raw.hea"), allows_writing)
+        source.feed([Block(signal[:500])])
+        wait_until(lambda: refusals.count("summary.json") > 2)
+        source.feed([Block(signal[500:])])
+    np.testing.assert_array_equal(wfdb.rdrecord(tmp_path / "raw").p_signal, signal)
+    name = "summary.json" if allows_writing else "summary.final.json"
+    assert json.loads((tmp_path / name).read_text()) == seen.summary
+    assert len(seen.summary["storage"]["warnings"]) == (0 if allows_writing else 2)
+    assert open_run(tmp_path).summary["ended"] == "stopped"
+
+
+def test_a_recording_goes_on_while_its_files_are_really_open(tmp_path, hurried):
+    """Only Windows minds."""
+    counts = (ecg(4) * 200).round()
+    counts[600] = 0.5  # needs a new scale
+    with (
+        ExitStack() as held,
+        running(source := Fed(channels=(Channel("A0", UNCALIBRATED),)), Recorder(tmp_path)),
+    ):
+        for name in folder.RUN_FILES:
+            held.enter_context((tmp_path / name).open("rb"))
+        source.feed([Block(counts[:500])])
+        wait_until(lambda: b'"samples": 500' in (tmp_path / "summary.json").read_bytes())
+        source.feed([Block(counts[500:])])
+    np.testing.assert_array_equal(wfdb.rdrecord(tmp_path / "raw").p_signal, counts)
+    assert (summary_of(tmp_path)["samples"], summary_of(tmp_path)["storage"]["warnings"]) == (1000, [])
+
+
+@pytest.mark.parametrize("name", ["beats.csv", "events.csv", "raw.qrs", "clean.dat"])
+def test_a_side_file_that_fails_is_named_and_ends_no_recording(tmp_path, monkeypatch, hurried, name):
+    append = GrowingFile.append
+
+    def append_unless_broken(file, *args, **options):
+        if Path(file._file.name).name == name:
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        append(file, *args, **options)
+
+    signal = ecg(20).round(3)
+    with running(source := Fed(), Recorder(tmp_path)):
+        monkeypatch.setattr(GrowingFile, "append", append_unless_broken)
+        source.feed(in_blocks(signal))
+    np.testing.assert_array_equal(wfdb.rdrecord(tmp_path / "raw").p_signal, signal)
+    (warning,) = summary_of(tmp_path)["storage"]["warnings"]
+    assert warning.startswith(f"{name} stops short")

@@ -107,17 +107,15 @@ def test_a_run_with_no_beat_and_no_scale_has_a_report_that_says_so(tmp_path, sam
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("summary.json", None, "holds no stored run"),
-        ("summary.json", "{", "damaged"),
-        ("summary.json", '{"format_version": 1}', "damaged"),
+        ("raw.hea", None, "holds no stored run"),
         ("summary.json", '{"format_version": 2}', "upgrade ecgstream"),
-        ("beats.csv", "sample\nmany\n", "damaged"),
-        ("raw.hea", "", "damaged"),
-        ("raw.dat", None, "raw.dat: No such file"),
+        ("raw.hea", "", "not a valid WFDB header"),
+        ("raw.dat", None, "raw.dat is missing"),
     ],
 )
 def test_a_folder_that_cannot_be_read_gets_one_line(tmp_path, capsys, name, content, cause):
     record(tmp_path, Block(ecg(1)))
+    (tmp_path / "raw.hea.bak").unlink()
     (tmp_path / name).unlink()
     if content is not None:
         (tmp_path / name).write_text(content)

@@ -1,5 +1,6 @@
 """Whatever is written here is read back by `wfdb`."""
 
+import errno
 import sys
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from drivers.source import UNCALIBRATED, Channel
 from streaming.outputs.recorder.annotations import AnnotationWriter
-from streaming.outputs.recorder.signals import SignalWriter
+from streaming.outputs.recorder.signals import SignalWriter, _SignalFile
 
 MV, ADU = Channel("ECG"), Channel("ECG", UNCALIBRATED)
 WAVE = np.sin(np.arange(200) / 7)
@@ -22,7 +23,7 @@ def stored(folder, channels, *pieces, fs=250):
     for piece in pieces:
         writer.append(np.array(piece, float).reshape(-1, len(channels)))
     writer.close()
-    assert sorted(path.name for path in folder.iterdir()) == ["raw.dat", "raw.hea"]
+    assert {path.stem for path in folder.iterdir()} == {"raw", *writer.kept_records}
     return wfdb.rdrecord(folder / "raw"), writer
 
 
@@ -69,9 +70,12 @@ def test_one_wild_value_is_counted_and_spoils_no_other(tmp_path, wild):
     assert writer.unstorable == 1
 
 
-def test_rounding_that_takes_detail_is_reported(tmp_path):
+def test_rounding_that_takes_detail_is_reported_and_the_earlier_record_is_kept(tmp_path):
     record, writer = stored(tmp_path, [ADU], WAVE / 1000, (WAVE * 8e6).round())
     assert writer.blurred
+    np.testing.assert_allclose(
+        wfdb.rdrecord(tmp_path / "raw_until_200").p_signal[:, 0], WAVE / 1000, atol=1e-9
+    )
     assert writer.largest_rounding == pytest.approx(
         np.abs(record.p_signal[:200, 0] - WAVE / 1000).max(), 1e-3
     )
@@ -107,7 +111,7 @@ def test_names_and_units_cannot_break_the_header(tmp_path):
 
 def test_the_record_is_whole_after_every_step_even_while_it_is_rescaled(tmp_path):
     """A kill between any two lines of the writer leaves what the disk holds at that moment."""
-    pieces = [np.array([[3.0]]), np.array([[1.0], [np.nan]]), np.array([[5e8]])]
+    pieces = [np.array([[3.0]]), np.array([[1.0], [np.nan]]), np.array([[0.5]]), np.array([[5e7]])]
     (folder := tmp_path / "run").mkdir()
     writer, moments = SignalWriter(folder, "raw", 250, [ADU]), {}
 
@@ -150,3 +154,45 @@ def test_annotations_are_right_after_each_append_at_any_distance(tmp_path_factor
     writer.close()
     found = wfdb.rdann(str(folder / "raw"), "qrs")
     assert (found.sample.tolist(), set(found.symbol)) == (samples, {"N"})
+
+
+@pytest.mark.parametrize(("step", "gain"), [(1, 1), (0.004, 1000)])
+def test_a_counter_that_grows_tenfold_is_stored_as_it_is_and_never_copied(tmp_path, step, gain):
+    pieces = [np.round(step * (10.0**power + np.arange(5)), 3) for power in range(9)]
+    writer = SignalWriter(tmp_path, "raw", 250, [ADU])
+    files = set()
+    for piece in [*pieces[:4], np.array([1e12]), *pieces[4:]]:  # two lines ran together
+        writer.append(piece[:, None])
+        files.add((tmp_path / "raw.dat").stat().st_ino)
+    writer.close()
+    record = wfdb.rdrecord(tmp_path / "raw")
+    np.testing.assert_array_equal(record.p_signal[:, 0], np.insert(np.concatenate(pieces), 20, np.nan))
+    assert (len(files), record.adc_gain, record.baseline, writer.unstorable) == (1, [gain], [0], 1)
+
+
+def test_an_unsigned_counter_keeps_all_its_32_bits(tmp_path):
+    pieces = [5, 2**31 - 1], [2**31, 2**32 - 2], [0, -3]
+    record, _ = stored(tmp_path, [ADU], *pieces)
+    np.testing.assert_array_equal(record.p_signal[:, 0], [5, 2**31 - 1, 2**31, 2**32 - 2, 0, np.nan])
+
+
+def test_without_room_for_a_new_scale_the_record_goes_on_and_counts_what_does_not_fit(tmp_path, monkeypatch):
+    store = _SignalFile.store
+
+    def store_but_no_copy(file, frames):
+        if file.path.name != "raw.dat":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        store(file, frames)
+
+    monkeypatch.setattr(_SignalFile, "store", store_but_no_copy)
+    record, writer = stored(tmp_path, [Channel("ECG", "mV", 1, 0, 16)], [1, 2], [1e6, 3], [4])
+    np.testing.assert_array_equal(record.p_signal[:, 0], [1, 2, np.nan, 3, 4])
+    assert writer.unstorable == 1
+
+
+def test_a_record_takes_a_new_scale_on_a_disk_that_has_no_links(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(Path, "hardlink_to", refuse)
+    assert stored(tmp_path, [ADU], [1], [0.5], [2])[0].p_signal[:, 0].tolist() == [1, 0.5, 2]
