@@ -13,7 +13,7 @@ from scipy.signal import butter, resample_poly, sosfilt
 from bench.timing import best_cpu_s
 from drivers.synthetic import synthetic_ecg
 from firmware_sim.core.jit import kernel
-from firmware_sim.filters.qvr import new_baseline, smooth, stiffness_for
+from firmware_sim.filters.qvr import baseline_init, lam_for, qvr_process
 from streaming import Pipeline, clean, detect_beats
 
 BLOCK = 8
@@ -21,8 +21,8 @@ CORNER_HZ = 0.4
 
 
 @kernel
-def qvr_kernel(smoothers, work, x, rough):
-    return smooth(smoothers[0], work, x, None, None, rough)
+def qvr_kernel(leads, work, x, highpass):
+    return qvr_process(leads[0], work, x, None, None, highpass)
 
 
 def load(record):
@@ -55,17 +55,17 @@ def against_whole_record_peers(x, fs):
 
 
 def against_banded_solve(x, fs):
-    smoother, work = new_baseline(fs, CORNER_HZ)
-    stiffness, rough = stiffness_for(CORNER_HZ, fs), np.empty(len(x) + round(fs))
-    bands = np.array([np.full(len(x), -stiffness), np.full(len(x), 1 + 2 * stiffness)])
-    bands[1, [0, -1]] -= stiffness
+    leads, work = baseline_init(fs, CORNER_HZ)
+    lam, highpass = lam_for(CORNER_HZ, fs), np.empty(len(x) + round(fs))
+    bands = np.array([np.full(len(x), -lam), np.full(len(x), 1 + 2 * lam)])
+    bands[1, [0, -1]] -= lam
 
     def scipy():
         solveh_banded(bands, x, check_finite=False)
 
     compare(
         "QVR kernel",
-        lambda: qvr_kernel(smoother, work[0], x, rough),
+        lambda: qvr_kernel(leads, work[0], x, highpass),
         "solveh_banded",
         scipy,
         len(x),

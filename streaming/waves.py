@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.analysis.segments import LATEST_REPORT_S, P_END_S, P_START_S, QRS_END_S
-from firmware_sim.filters.narrowband import new_rejector, rejected_bins, solve_jointly
+from firmware_sim.filters.narrowband import rejected_bins, rejector_init, wave_process
 from firmware_sim.presets.table import NU, REJECT_HZ, REJECT_WIDTH_HZ, Parameter
 from streaming.arguments import Mains, as_samples
 from streaming.pipeline import Pipeline, Result
@@ -41,23 +41,23 @@ def smooth_wave(
     q, fs = as_samples(wave), _RATE.checked(fs)
     if q.ndim != 1 or not np.isfinite(q).all():
         raise ValueError("a wave must have the shape (n,), and no sample missing")
-    stiffness = _stiffness(_PAPER_LAM * (fs / _PAPER_FS) ** 2 if lam is None else lam, len(q))
+    lams = _lams(_PAPER_LAM * (fs / _PAPER_FS) ** 2 if lam is None else lam, len(q))
     rejected_hz, width_hz = REJECT_HZ.checked(reject_hz), REJECT_WIDTH_HZ.checked(reject_width_hz)
     nu, x = NU.checked(nu), np.empty(len(q))
     if len(q):
         bins = rejected_bins(len(q), fs, rejected_hz, width_hz)
         if len(bins) * len(q) > _MOST_WORK:
             raise ValueError(f"{len(q)} samples are too many for one wave: use the qvr preset for a record")
-        solve_jointly(new_rejector(len(q), bins), np.array(q), stiffness, nu, x)
+        wave_process(rejector_init(len(q), bins), np.array(q), lams, nu, x)
     return x
 
 
-def _stiffness(lam: ArrayLike, length: int) -> NDArray[np.float64]:
-    values, stiffness = np.asarray(lam), np.zeros(length)
+def _lams(lam: ArrayLike, length: int) -> NDArray[np.float64]:
+    values, lams = np.asarray(lam), np.zeros(length)
     if values.shape not in ((), (length - 1,)):
         raise ValueError(f"lam must be one number or {length - 1} of them, not of the shape {values.shape}")
-    stiffness[:-1] = np.reshape([_LAM.checked(value) for value in values.ravel().tolist()], values.shape)
-    return stiffness
+    lams[:-1] = np.reshape([_LAM.checked(value) for value in values.ravel().tolist()], values.shape)
+    return lams
 
 
 class PWave(NamedTuple):

@@ -1,6 +1,7 @@
 """Which package may import what, read from the source."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,20 @@ MAY_IMPORT = {
         "matplotlib",
     },
 }
+# The folders of firmware_sim. Each imports only from itself and from those before it.
+LAYERS = [
+    "core",
+    "filters",
+    "mains",
+    "detector",
+    "morphology",
+    "analysis",
+    "chain",
+    "fetal",
+    "presets",
+    "export",
+]
+COMPILERS = {"kernel", "step", "inline", "vector_step"}
 HEAVY = {"wfdb", "edfio", "pandas", "scipy", "rich", "aiohttp", "matplotlib", "unicorn"}
 
 
@@ -43,12 +58,36 @@ def sources(folder):
     return [(path.relative_to(ROOT).as_posix(), set(imports_of(path))) for path in paths]
 
 
+def functions_of(name):
+    for node in ast.walk(ast.parse((ROOT / name).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.FunctionDef):
+            yield node, {ast.unparse(line) for line in node.decorator_list}
+
+
 @pytest.mark.parametrize("package", ["firmware_sim", "drivers", "streaming"])
 def test_a_package_imports_only_what_it_may(package):
     for name, modules in sources(package):
         allowed = next(allowed for folder, allowed in MAY_IMPORT.items() if name.startswith(f"{folder}/"))
         foreign = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names - allowed
         assert not foreign, name
+
+
+def test_a_layer_of_the_firmware_imports_only_from_those_below_it():
+    for name, modules in sources("firmware_sim"):
+        if name != "firmware_sim/__init__.py":
+            layer = name.split("/")[1]
+            assert layer in LAYERS, f"{name} belongs in one of {LAYERS}"
+            allowed = tuple(f"firmware_sim.{below}." for below in LAYERS[: LAYERS.index(layer) + 1])
+            ours = {module for module in modules if module.startswith("firmware_sim")}
+            assert not {module for module in ours if not f"{module}.".startswith(allowed)}, name
+
+
+def test_no_kernel_takes_an_untyped_argument():
+    for name, _ in sources("firmware_sim"):
+        for function, decorators in functions_of(name):
+            if decorators & COMPILERS and "detector" not in name:
+                types = " ".join(ast.unparse(argument.annotation) for argument in function.args.args)
+                assert not re.search(r"\b(Any|Record|Records|Buffer)\b", types), f"{name}: {function.name}"
 
 
 def test_nothing_leans_on_the_command_line():
@@ -59,12 +98,8 @@ def test_nothing_leans_on_the_command_line():
 
 def test_all_compiled_code_lies_where_the_cache_key_sees_it():
     for name, _ in sources("streaming") + sources("drivers"):
-        tree = ast.parse((ROOT / name).read_text(encoding="utf-8"))
-        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-        decorators = {ast.unparse(line) for function in functions for line in function.decorator_list}
-        assert not {line for line in decorators if "jit" in line or line in ("kernel", "step", "inline")}, (
-            name
-        )
+        for _, decorators in functions_of(name):
+            assert not {line for line in decorators if "jit" in line or line in COMPILERS}, name
 
 
 def loaded_by(code):

@@ -2,9 +2,10 @@
 
 import math
 
-from firmware_sim.core.events import RECENT_BEATS
-from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.core.structs import Samples
+from firmware_sim.core.events import Beat
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get
+from firmware_sim.core.structs import Array, Samples
 
 ISOELECTRIC, T_WAVE, P_WAVE, QRS = range(4)  # where two overlap, the later one in this list holds
 
@@ -12,22 +13,29 @@ P_START_S, P_END_S = -0.27, -0.07  # holds the wave for PR intervals of 120 to 2
 QRS_START_S, QRS_END_S = -0.05, 0.07
 T_START_S = 0.12
 T_END_S = 0.42  # at 60 bpm; it follows the root of the R-R interval, as Bazett found
-LONGEST_RR_S = 2.0
+LONGEST_RR_S = 2.0  # a longer interval moves the T wave's end no further
 LATEST_REPORT_S = 2.2  # the detector reports its first beats, and those that it searches back for, this late
 
 
 @step
-def mark_segments(stream: Record, values: Samples, start: int, marked: Samples) -> None:
-    """Gives each sample from `start` on the value of the segment that it lies in."""
+def mark_segments(
+    beats: Array[Beat], count: int, fs: float, values: Array[float], start: int, marked: Samples
+) -> None:
+    """Gives each sample the value of the segment that it lies in.
+
+    beats:  a ring of the last beats, of `count` in all.
+    values: one for each segment, from ISOELECTRIC to QRS.
+    marked: the output, whose first sample has the index `start`.
+    """
     _fill(marked, 0, len(marked), values[ISOELECTRIC])
     for segment in (T_WAVE, P_WAVE, QRS):
-        for k in range(stream.beat_count - 1, max(stream.beat_count - RECENT_BEATS, 0) - 1, -1):
-            beat = stream.beats[k % RECENT_BEATS]
+        for k in range(count - 1, max(count - len(beats), 0) - 1, -1):
+            beat = ring_get(beats, k)
             peak = beat.sample - start
-            if peak < -LONGEST_RR_S * stream.fs:
+            if peak < -LONGEST_RR_S * fs:
                 break
             from_s, to_s = _span_s(segment, beat.rr_ms)
-            _fill(marked, peak + round(from_s * stream.fs), peak + round(to_s * stream.fs), values[segment])
+            _fill(marked, peak + round(from_s * fs), peak + round(to_s * fs), values[segment])
 
 
 @inline

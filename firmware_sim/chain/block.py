@@ -1,65 +1,77 @@
 """The one compiled call that does a block's work: detect, cancel the mains, and denoise hop by hop."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from firmware_sim.chain.stream import INPUT, OUTPUT, Found, report_beats
-from firmware_sim.core.events import RECENT_BEATS
-from firmware_sim.core.jit import Record, inline, kernel, step
-from firmware_sim.core.ring import hop_at
-from firmware_sim.core.structs import Records, Samples
-from firmware_sim.mains import cancel_mains
+from firmware_sim.chain.stream import INPUT, OUTPUT, Reports, Stream
+from firmware_sim.core.events import Beat, StateChange
+from firmware_sim.core.jit import inline, kernel, step
+from firmware_sim.core.ring import hop_at, ring_put, ring_slot
+from firmware_sim.core.structs import Array, Samples, T
+from firmware_sim.detector.float_input import finish_track, track
+from firmware_sim.mains import Canceller, mains_process
 
 # What a call is asked to do. Only a profiler runs the stages apart, on at most the rest of a hop.
-DETECTOR, MAINS, DENOISER, LEAD_OFF = 1, 2, 4, 8
-ALL_STAGES = DETECTOR | MAINS | DENOISER
+RUN_DETECTOR, RUN_MAINS, RUN_DENOISER, FLAG_LEAD_OFF, FLAG_FLUSH = 1, 2, 4, 8, 16
+RUN_ALL = RUN_DETECTOR | RUN_MAINS | RUN_DENOISER
 
 # No unit makes a sample this large, and below it no sum of squares overflows, even in float32.
 LARGEST_SAMPLE = 1e15
 
+BlockKernel = Callable[..., tuple[int, int, int]]
 
-def block_kernel(advance: Callable[[Record, Samples, Any, Found], None]) -> Any:
+
+def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> BlockKernel:
     """The block kernel of the preset that does `advance` at the end of each hop."""
 
     def process(
         block: Samples,
         clean: Samples,
         flags: int,
-        streams: Records,
-        mains: Records,
+        streams: Array[Stream],
+        cancellers: Array[Canceller],
         rings: Samples,
-        memory: Any,
-        beats: Records,
-        changes: Records,
-    ) -> tuple[int, int]:
-        """Block and clean have their leads interleaved. Returns how many beats and changes it found."""
-        stream, found, leads = streams[0], Found(beats, changes), len(rings)
-        stream.lead_off = flags & LEAD_OFF != 0
+        state: T,
+        beats: Array[Beat],
+        changes: Array[StateChange],
+    ) -> tuple[int, int, int]:
+        """Returns how many values it wrote to `clean`, to `beats` and to `changes`.
+
+        block: the input, with its leads interleaved. With FLAG_FLUSH it is empty, and the stream ends.
+        clean: the output, interleaved too. It must hold every hop that the block can finish.
+        rings: [lead, ring, sample].
+        state: the preset's.
+        beats: an output; or an input, if the stream's beats are given.
+        """
+        stream, reports, leads = streams[0], Reports(beats, changes), len(rings)
+        stream.lead_off, length = flags & FLAG_LEAD_OFF != 0, len(block) // leads
+        if flags & FLAG_FLUSH:  # missing samples push out what is still in the rings
+            stream.end, length = stream.now, stream.lag + stream.hop
         taken = written = remembered = 0
         if stream.beats_given:
+            stream.beats_found = len(beats)
             remembered = _remember_beats(stream, beats, 0)
-        elif flags & DETECTOR:
+        elif flags & RUN_DETECTOR:
             stream.beats_found = stream.changes_found = 0
-        while taken < len(block):
-            at = stream.now & stream.mask
-            count = min((len(block) - taken) // leads, stream.hop - (stream.now & (stream.hop - 1)))
-            if flags & DETECTOR:
-                _take(block[taken:], rings, at, count)
-                if stream.beat_lead >= 0:
-                    report_beats(stream, rings[stream.beat_lead, INPUT][at : at + count], found)
-            if flags & MAINS and stream.cancels_mains:
+        while taken < length:
+            at = ring_slot(rings[0, INPUT], stream.now)
+            count = min(length - taken, stream.hop - (stream.now & (stream.hop - 1)))
+            if flags & RUN_DETECTOR:
+                _take(block[taken * leads :], rings, at, count)
+                if stream.beat_lead >= 0 and not stream.detector_flushed:
+                    _detect(stream, rings[stream.beat_lead, INPUT][at : at + count], reports)
+            if flags & RUN_MAINS and stream.cancels_mains:
                 for lead in range(leads):
-                    cancel_mains(mains[lead], rings[lead, INPUT][at : at + count])
-            if flags & DENOISER:
+                    mains_process(cancellers[lead], rings[lead, INPUT][at : at + count])
+            if flags & RUN_DENOISER:
                 stream.now += count
                 remembered = _remember_beats(stream, beats, remembered)
                 if stream.now & (stream.hop - 1) == 0:
-                    advance(stream, rings, memory, found)
+                    advance(stream, rings, state, reports)
                     written += _emit(stream, rings, clean[written:])
-            taken += count * leads
-        return stream.beats_found, stream.changes_found
+            taken += count
+        return written, stream.beats_found, stream.changes_found
 
     # The name gives each preset a cache file of its own, so that two processes never write to one.
     process.__qualname__ = f"process_{advance.__module__.rpartition('.')[2]}"
@@ -70,32 +82,49 @@ def block_kernel(advance: Callable[[Record, Samples, Any, Found], None]) -> Any:
 def _take(block: Samples, rings: Samples, at: int, count: int) -> None:
     leads = len(rings)
     for lead in range(leads):
-        ring = rings[lead, INPUT][at:]
+        ring = rings[lead, INPUT][at : at + count]
+        if not len(block):
+            ring[:] = np.nan
+            continue
         for i in range(count):
             sample = block[i] if leads == 1 else block[np.uint64(i * leads + lead)]  # one lead vectorises
             ring[i] = sample if abs(sample) < LARGEST_SAMPLE else np.nan
 
 
+@step
+def _detect(stream: Stream, x: Samples, reports: Reports) -> None:
+    """Runs the detector over the next samples. It never sees the missing ones that flush the rings."""
+    detector, (beats, changes) = stream.detector, reports
+    n_beats, n_changes = stream.beats_found, stream.changes_found
+    if stream.now < stream.end:
+        n_beats, n_changes = track(detector, x, stream.lead_off, beats, n_beats, changes, n_changes)
+    else:
+        n_beats, n_changes = finish_track(detector, beats, n_beats, changes, n_changes)
+        stream.detector_flushed = True
+    stream.beats_found, stream.changes_found = n_beats, n_changes
+    stream.state, stream.heart_rate_bpm = detector.state, detector.heart_rate_bpm
+
+
 @inline
-def _remember_beats(stream: Record, beats: Records, remembered: int) -> int:
+def _remember_beats(stream: Stream, beats: Array[Beat], remembered: int) -> int:
     """Shows the preset each beat once the stream has reached it, however early the caller gave it."""
     while remembered < stream.beats_found and beats[remembered].reported < stream.now:
-        stream.beats[stream.beat_count % RECENT_BEATS] = beats[remembered]
+        ring_put(stream.beats, stream.beat_count, beats[remembered])
         stream.beat_count += 1
         remembered += 1
     return remembered
 
 
 @step
-def _emit(stream: Record, rings: Samples, clean: Samples) -> int:
+def _emit(stream: Stream, rings: Samples, clean: Samples) -> int:
     """Copies out the finished hop, as far as it lies within the stream. What was missing stays missing."""
     leads, start = len(rings), stream.now - stream.lag - stream.hop
-    count: int = min(start + stream.hop, stream.end) - stream.emitted
+    count = min(start + stream.hop, stream.end) - stream.emitted
     if count <= 0:
         return 0
     for lead in range(leads):
-        given = hop_at(stream, rings[lead, INPUT], start)[stream.emitted - start :]
-        cleaned = hop_at(stream, rings[lead, OUTPUT], start)[stream.emitted - start :]
+        given = hop_at(rings[lead, INPUT], start, stream.hop)[stream.emitted - start :]
+        cleaned = hop_at(rings[lead, OUTPUT], start, stream.hop)[stream.emitted - start :]
         for i in range(count):
             sample = cleaned[i] + (given[i] - given[i])  # NaN where the input was
             if leads == 1:

@@ -2,25 +2,23 @@
 
 from enum import IntEnum
 
-import numpy as np
+from firmware_sim.core.structs import F64, I64, U8, Bool, dtype_of
 
 MORPHOLOGY_CLASSES = 16
 RECENT_BEATS = 64  # how many a stream remembers: over 12 s at 300 bpm
+LONG_AGO = -(2**60)  # the sample index of what has not happened yet; a difference from it cannot overflow
 
-BEAT = np.dtype(
-    [
-        ("sample", np.int64),  # input index of the R peak
-        ("reported", np.int64),  # input index of the sample whose arrival decided the beat
-        ("rr_ms", np.float64),  # since the beat before; NaN for the first, and after a gap
-        ("heart_rate_bpm", np.float64),  # over the last beats; NaN unless the signal supports a rate
-        ("quality", np.uint8),  # 0 to 100
-        ("good", np.bool_),  # the quality is high enough to rely on the beat
-        ("morphology", np.uint8),  # which recurring shape, below MORPHOLOGY_CLASSES
-        ("dominant", np.bool_),  # that shape is the commonest of late
-        ("novel", np.bool_),  # the first beat of a shape that now takes this class number
-    ],
-    align=True,
-)
+
+class Beat:
+    sample: I64  # input index of the R peak
+    reported: I64  # input index of the sample whose arrival decided the beat
+    rr_ms: F64  # since the beat before; NaN for the first, and after a gap
+    heart_rate_bpm: F64  # over the last beats; NaN unless the signal supports a rate
+    quality: U8  # 0 to 100
+    good: Bool  # the quality is high enough to rely on the beat
+    morphology: U8  # which recurring shape, below MORPHOLOGY_CLASSES
+    dominant: Bool  # that shape is the commonest of late
+    novel: Bool  # the first beat of a shape that now takes this class number
 
 
 class SignalState(IntEnum):
@@ -40,5 +38,9 @@ class SignalState(IntEnum):
         return self.name.lower()
 
 
-# From `sample` on, the signal is in `state`, a SignalState.
-STATE_CHANGE = np.dtype([("sample", np.int64), ("state", np.uint8)], align=True)
+class StateChange:
+    sample: I64  # from this input index on
+    state: U8  # the signal is in this SignalState
+
+
+BEAT, STATE_CHANGE = dtype_of(Beat), dtype_of(StateChange)

@@ -1,25 +1,34 @@
 """Ring buffers. A ring's length is a power of two, and item n of a stream lies at n modulo that length."""
 
-from typing import TypeVar
+from collections.abc import Sized
 
 import numba
 import numpy as np
 
-from firmware_sim.core.jit import Record, inline
-from firmware_sim.core.structs import Array, Samples
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.structs import Array, Samples, T
 
-T = TypeVar("T")
+
+@inline
+def ring_slot(ring: Sized, index: int) -> int:
+    return index & (len(ring) - 1)
 
 
 @inline
 def ring_get(ring: Array[T], index: int) -> T:
     """The unsigned index spares numba's check for a negative one."""
-    return ring[np.uint64(index & (len(ring) - 1))]
+    return ring[np.uint64(ring_slot(ring, index))]
 
 
 @inline
 def ring_put(ring: Array[T], index: int, value: T) -> None:
-    ring[np.uint64(index & (len(ring) - 1))] = value
+    ring[np.uint64(ring_slot(ring, index))] = value
+
+
+@step
+def ring_fill(ring: Array[T], first: int, end: int, value: T) -> None:
+    for index in range(first, end):
+        ring_put(ring, index, value)
 
 
 def hop_for(fs: float, longest_s: float) -> int:
@@ -27,9 +36,11 @@ def hop_for(fs: float, longest_s: float) -> int:
     return 1 << max(int(fs * longest_s).bit_length() - 1, 0)
 
 
+def hop_at(ring: Samples, start: int, hop: int) -> Samples:
+    """A view of the hop that begins at `start`. It never wraps, if `start` is a multiple of the hop."""
+    slot = ring_slot(ring, start)
+    return ring[slot : slot + hop]
+
+
 # Without an allocator numba lets no function return a view, unless its body is pasted into the caller.
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
-def hop_at(stream: Record, ring: Samples, start: int) -> Samples:
-    """The hop that begins at this multiple of the hop. It never wraps, because the hop divides the ring."""
-    at = start & stream.mask
-    return ring[at : at + stream.hop]
+hop_at = numba.njit(inline="always")(hop_at)

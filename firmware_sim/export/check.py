@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_sim.export.elf import ObjectFile
 from firmware_sim.export.emulator import EmulatedRunner
-from firmware_sim.export.stage import Array, HostRunner, Stage, run_to_end, split
+from firmware_sim.export.stage import Buffer, HostRunner, Stage, run_to_end, split
 from firmware_sim.export.targets import ExportError, Target
 
 _TRIAL_S = 40
@@ -41,19 +41,19 @@ def check_execution(code: bytes, target: Target, stage: Stage, fs: float) -> Non
         raise ExportError(f"the emulated {stage.name} ends in another state than the host's")
 
 
-def identical(first: Array, second: Array) -> bool:
+def identical(first: Buffer, second: Buffer) -> bool:
     """Equal in every field. Padding means nothing, and nor does which NaN a processor makes."""
     if first.dtype.names:
         return all(identical(first[name], second[name]) for name in first.dtype.names)
     return np.array_equal(first, second, equal_nan=True)
 
 
-def trial_signal(fs: float) -> Array:
+def trial_signal(fs: float) -> Buffer:
     """Millivolts that reach the rarer branches: early wide beats, a pause, noise, a gap, a jolt, clipping."""
     times_s = np.arange(int(_TRIAL_S * fs)) / fs
     random = np.random.default_rng(0)
 
-    def during(start_s: float, end_s: float) -> Array:
+    def during(start_s: float, end_s: float) -> Buffer:
         return (start_s <= times_s) & (times_s < end_s)
 
     signal = 0.5 * np.sin(2 * np.pi * 0.3 * times_s) + random.normal(0, 0.01, len(times_s))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from firmware_sim.export.elf import Image, ObjectFile
-from firmware_sim.export.stage import Array, Stage
+from firmware_sim.export.stage import Buffer, Stage
 from firmware_sim.export.targets import ExportError, Target
 
 _PAGE = 4096
@@ -52,10 +52,10 @@ class Processor:
         self._free += mapped + _PAGE
         return address
 
-    def write(self, address: int, values: Array) -> None:
+    def write(self, address: int, values: Buffer) -> None:
         self._core.mem_write(address, values.tobytes())
 
-    def read(self, address: int, dtype: np.dtype[Any], count: int) -> Array:
+    def read(self, address: int, dtype: np.dtype[Any], count: int) -> Buffer:
         return np.frombuffer(self._core.mem_read(address, count * dtype.itemsize), dtype)
 
     def call(self, symbol: str, *arguments: int) -> int:
@@ -104,21 +104,21 @@ class EmulatedRunner:
         self._stage = stage
         self._state = self._allocate(stage.state.dtype, 1)
         self._input = self._allocate(stage.input, block_samples)
-        self._output = self._allocate(stage.output, stage.room(block_samples))
+        self._output = self._allocate(stage.output, stage.capacity(block_samples))
         self._last_output = self._allocate(stage.output, stage.flush_outputs)
         self.processor.call(stage.symbol("init"), self._state)
 
     @property
-    def state(self) -> Array:
+    def state(self) -> Buffer:
         return self.processor.read(self._state, self._stage.state.dtype, 1)
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: Buffer) -> Buffer:
         self.processor.write(self._input, samples)
         arguments = self._state, self._input, len(samples), self._output
         written = self.processor.call(self._stage.symbol("process"), *arguments)
         return self.processor.read(self._output, self._stage.output, written)
 
-    def flush(self) -> Array:
+    def flush(self) -> Buffer:
         written = self.processor.call(self._stage.symbol("flush"), self._state, self._last_output)
         return self.processor.read(self._last_output, self._stage.output, written)
 

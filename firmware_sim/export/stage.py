@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+Buffer: TypeAlias = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,12 @@ class Stage:
     """A streaming kernel, set up for one sample rate. In C: ecg_<name>_init, _process and _flush."""
 
     name: str
-    state: Array  # one record, as it is before the first sample
+    state: Buffer  # one record, as it is before the first sample
     input: np.dtype[Any]
-    to_input: Callable[[Array], Array]  # from a float64 signal of any unit, with NaN for a missing sample
+    to_input: Callable[[Buffer], Buffer]  # from a float64 signal of any unit, with NaN for a missing sample
     output: np.dtype[Any]
-    process: Callable[[Array, Array, Array], int]  # a @kernel of (state, input, output) -> outputs written
-    flush: Callable[[Array, Array], int]  # a @kernel of (state, output) -> outputs written
+    process: Callable[[Buffer, Buffer, Buffer], int]  # a @kernel of (state, input, output) -> outputs written
+    flush: Callable[[Buffer, Buffer], int]  # a @kernel of (state, output) -> outputs written
     # A call on n samples writes at most n // samples_per_output + spare_outputs values.
     samples_per_output: int
     spare_outputs: int
@@ -33,16 +33,16 @@ class Stage:
     def symbols(self) -> list[str]:
         return [self.symbol(verb) for verb in ("init", "process", "flush")]
 
-    def room(self, samples: int) -> int:
+    def capacity(self, samples: int) -> int:
         return samples // self.samples_per_output + self.spare_outputs
 
 
 class Runner(Protocol):
     """A started stage, on whatever processor."""
 
-    def process(self, samples: Array) -> Array: ...
+    def process(self, samples: Buffer) -> Buffer: ...
 
-    def flush(self) -> Array: ...
+    def flush(self) -> Buffer: ...
 
 
 class HostRunner:
@@ -52,19 +52,19 @@ class HostRunner:
         self._stage = stage
         self.state = stage.state.copy()
 
-    def process(self, samples: Array) -> Array:
-        output = np.zeros(self._stage.room(len(samples)), self._stage.output)
+    def process(self, samples: Buffer) -> Buffer:
+        output = np.zeros(self._stage.capacity(len(samples)), self._stage.output)
         return output[: self._stage.process(self.state, samples, output)]
 
-    def flush(self) -> Array:
+    def flush(self) -> Buffer:
         output = np.zeros(self._stage.flush_outputs, self._stage.output)
         return output[: self._stage.flush(self.state, output)]
 
 
-def split(samples: Array, block_samples: int) -> Iterator[Array]:
+def split(samples: Buffer, block_samples: int) -> Iterator[Buffer]:
     return (samples[start : start + block_samples] for start in range(0, len(samples), block_samples))
 
 
-def run_to_end(runner: Runner, blocks: Iterable[Array]) -> Array:
+def run_to_end(runner: Runner, blocks: Iterable[Buffer]) -> Buffer:
     """All that a stage puts out for a whole stream."""
     return np.concatenate([*map(runner.process, blocks), runner.flush()])

@@ -4,7 +4,9 @@ Its template is the running median of the strongest complex in each stretch that
 are weighted by the inverse of their covariance around each moment, so noise that they share cancels, a noisy
 lead falls silent, and polarity does not matter. The result is a height: 1 for a typical beat, 0 for none.
 
-It works in ticks, each a power of two of samples, at 250 to 500 a second.
+It works on decimated samples, at 250 to 500 a second. An index called `n` counts those.
+
+The constants of this package were tuned with bench/papers/fetal.py.
 """
 
 import math
@@ -13,17 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmware_sim.core.jit import inline, step
-from firmware_sim.core.ring import hop_for
-from firmware_sim.core.structs import Records, Samples
-from firmware_sim.morphology.templates import MEDIAN, Points, learn, new_templates
+from firmware_sim.core.events import Beat
+from firmware_sim.core.jit import step
+from firmware_sim.core.ring import hop_for, ring_get, ring_put, ring_slot
+from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
+from firmware_sim.morphology.templates import MEDIAN, Points, learn, templates_init
 
-TICK_S = 0.004
-NOISE_REACH_S = 0.4  # the covariance is taken this far to each side
-KEPT_S = 2.5  # of ticks: enough for any stretch, peak or covariance
-TEMPLATE_BEATS = 15
+DECIMATED_S = 0.004  # the longest that a decimated sample lasts
+NOISE_REACH_S = 0.4  # the covariance is taken this far to each side; more is steadier, and adds delay
+KEPT_S = 2.5  # in the rings: enough for any stretch, peak or covariance
+TEMPLATE_BEATS = 15  # in the median; more rejects more noise, and follows a turning child later
 # How much plain energy counts beside the match, so that a wrong template cannot keep itself; more at first.
-CURIOSITY, FIRST_CURIOSITY, FIRST_BEATS = 0.5, 5.0, 6
+ENERGY_WEIGHT, FIRST_ENERGY_WEIGHT, FIRST_BEATS = 0.5, 5.0, 6  # higher learns more artefacts
 SILENT = 0.003  # a lead with less than this share of one beat's energy around it has gone dead
 OTHER_QRS_S = 0.065  # nothing is learnt this near to a beat of the other heart
 
@@ -39,56 +42,53 @@ class Heart:
     shared_noise: float  # below 1: how far to cancel what the leads share; it dims a beat of a new shape
 
 
-MATCHER = np.dtype(
-    [
-        ("ring", np.int64),
-        ("stride", np.int64),  # samples a tick
-        ("hop", np.int64),  # ticks
-        ("band_lag", np.int64),  # ticks
-        ("stretch", np.int64),  # hops
-        ("shared_noise", np.float64),
-        ("other_qrs", np.int64),  # samples
-        ("hops", np.int64),  # done so far
-        ("searched", np.int64),  # hops of this stretch so far, counted from the first with a signal
-        ("learnt", np.int64),
-        ("best", np.float64),  # the claim of this stretch's strongest complex
-        ("best_tick", np.int64),
-        ("contrast", np.float64),  # the template's size over the noise, at 250 ticks a second
-        ("contrast_scale", np.float64),
-        ("known", np.int64),  # the heights reach up to this tick
-    ],
-    align=True,
-)
+class MatcherState:
+    ring: I64  # which of each lead's rings is the input
+    stride: I64  # input samples in a decimated one
+    hop: I64  # decimated samples
+    band_lag: I64  # decimated samples
+    stretch: I64  # hops
+    shared_noise: F64
+    other_qrs: I64  # input samples
+    hops: I64  # done so far
+    searched: I64  # hops of this stretch so far, counted from the first with a signal
+    learnt: I64
+    best: F64  # the score of this stretch's strongest complex
+    best_n: I64
+    snr: F64  # the template's amplitude over the noise's, as at 250 Hz
+    snr_scale: F64
+    known: I64  # the heights reach up to this decimated sample
 
 
 class Matcher(NamedTuple):
-    state: Records
-    taps: Samples  # of the band-pass, over samples
-    taper: Samples  # over the template's ticks
-    band: Samples  # [tick, lead], a ring
+    state: Array[MatcherState]
+    taps: Samples  # of the band-pass, at the input rate
+    taper: Samples  # over the template
+    band: Samples  # [n, lead], a ring
     heights: Samples  # a ring
     products: Samples  # [hop, lead, lead], of the recent hops
     weights: Samples  # [lead, lead], the inverse covariance
-    matched: Samples  # [tick, lead], the filter
-    energy: Samples  # weighted, for each tick that a hop's windows cover
+    matched: Samples  # [n, lead], the filter
+    energy: Samples  # weighted, for each decimated sample that a hop's windows cover
     templates: Points
     seen: Points
 
 
-def new_matcher(heart: Heart, fs: float, leads: int, hop: int, ring: int) -> Matcher:
+def matcher_init(heart: Heart, fs: float, leads: int, hop: int, ring: int) -> Matcher:
     """A matcher that listens to this ring of each lead, which must be free of baseline."""
-    stride = hop_for(fs, TICK_S)
+    stride = hop_for(fs, DECIMATED_S)
     reach, half = round(2.5 * heart.wide_s * fs), round(heart.qrs_half_s * fs / stride)
     bells = np.exp(-0.5 * (np.arange(-reach, reach + 1) / fs / [[heart.narrow_s], [heart.wide_s]]) ** 2)
     bells /= bells.sum(axis=1, keepdims=True)
-    state = np.zeros(1, MATCHER)
-    state["stride"], state["hop"], state["band_lag"] = stride, hop // stride, math.ceil(reach / stride)
-    state["stretch"], state["other_qrs"] = round(heart.stretch_s * fs / hop), round(OTHER_QRS_S * fs)
-    state["ring"], state["contrast_scale"] = ring, min(1, stride / fs / TICK_S)
-    state["shared_noise"] = heart.shared_noise
+    states = allocate(MatcherState)
+    state = states[0]
+    state.stride, state.hop, state.band_lag = stride, hop // stride, math.ceil(reach / stride)
+    state.stretch, state.other_qrs = round(heart.stretch_s * fs / hop), round(OTHER_QRS_S * fs)
+    state.ring, state.shared_noise = ring, heart.shared_noise
+    state.snr_scale = min(1, stride / fs / DECIMATED_S)
     capacity, width = 2 * hop_for(fs / stride, KEPT_S), 2 * half + 1
     return Matcher(
-        state,
+        states,
         taps=bells[0] - bells[1],
         taper=np.cos(np.arange(-half, half + 1) / (half + 1) * np.pi / 2),
         band=np.zeros((capacity, leads)),
@@ -97,7 +97,7 @@ def new_matcher(heart: Heart, fs: float, leads: int, hop: int, ring: int) -> Mat
         weights=np.zeros((leads, leads)),
         matched=np.zeros((width, leads)),
         energy=np.zeros(hop // stride + width - 1),
-        templates=new_templates(1, TEMPLATE_BEATS, width * leads)[0, 0].copy(),
+        templates=templates_init(1, TEMPLATE_BEATS, width * leads)[0, 0].copy(),
         seen=np.zeros(width * leads, np.float32),
     )
 
@@ -105,12 +105,16 @@ def new_matcher(heart: Heart, fs: float, leads: int, hop: int, ring: int) -> Mat
 def matcher_lag(matcher: Matcher) -> int:
     """By how many samples the heights trail the signal."""
     state = matcher.state[0]
-    return int((state["band_lag"] + len(matcher.products) // 2 * state["hop"]) * state["stride"])
+    return int((state.band_lag + len(matcher.products) // 2 * state.hop) * state.stride)
 
 
 @step
-def match(matcher: Matcher, rings: Samples, end: int, others: Records, learning: bool) -> None:
-    """Takes the hop before sample `end`. `others` are the other heart's recent beats."""
+def matcher_process(matcher: Matcher, rings: Samples, end: int, others: Array[Beat], learning: bool) -> None:
+    """Takes the hop before input sample `end`, and adds a hop of heights.
+
+    others:   the other heart's recent beats, near which nothing is learnt.
+    learning: whether the template may change.
+    """
     state = matcher.state[0]
     newest = end // state.stride - state.band_lag - state.hop
     _pass_band(matcher, rings, newest)
@@ -127,33 +131,28 @@ def match(matcher: Matcher, rings: Samples, end: int, others: Records, learning:
         _learn_best(matcher)
 
 
-@inline
-def height_at(matcher: Matcher, tick: int) -> float:
-    return float(matcher.heights[tick & (len(matcher.heights) - 1)])
-
-
 @step
-def is_peak(matcher: Matcher, tick: int, least: float, reach: int) -> bool:
-    """Whether this height is at least `least`, and the highest within `reach` ticks."""
-    height = height_at(matcher, tick)
+def is_peak(matcher: Matcher, n: int, least: float, reach: int) -> bool:
+    """Whether this height is at least `least`, and the highest within `reach` decimated samples."""
+    heights, height = matcher.heights, ring_get(matcher.heights, n)
     if not height >= least:
         return False
     for away in range(1, reach + 1):
-        if height_at(matcher, tick - away) >= height or height_at(matcher, tick + away) > height:
+        if ring_get(heights, n - away) >= height or ring_get(heights, n + away) > height:
             return False
     return True
 
 
 @step
-def peak_sample(matcher: Matcher, tick: int) -> int:
-    """The sample at which a peak lies, by a parabola through three ticks."""
-    height, stride = height_at(matcher, tick), matcher.state[0].stride
-    before, after = height - height_at(matcher, tick - 1), height - height_at(matcher, tick + 1)
-    return int(tick * stride + round(0.5 * stride * (before - after) / (before + after)))
+def peak_sample(matcher: Matcher, n: int) -> int:
+    """The input sample at which a peak lies, by a parabola through three heights."""
+    height, stride = ring_get(matcher.heights, n), matcher.state[0].stride
+    before, after = height - ring_get(matcher.heights, n - 1), height - ring_get(matcher.heights, n + 1)
+    return int(n * stride + round(0.5 * stride * (before - after) / (before + after)))
 
 
 @step
-def is_near(sample: int, beats: Records, reach: int) -> bool:
+def is_near(sample: int, beats: Array[Beat], reach: int) -> bool:
     near = False
     for k in range(len(beats)):
         near |= abs(beats[k].sample - sample) <= reach
@@ -165,12 +164,12 @@ def _pass_band(matcher: Matcher, rings: Samples, first: int) -> None:
     state, taps = matcher.state[0], matcher.taps
     for lead in range(len(rings)):
         signal = rings[lead, state.ring]
-        for tick in range(first, first + state.hop):
-            total, start = 0.0, tick * state.stride - len(taps) // 2
+        for n in range(first, first + state.hop):
+            total, start = 0.0, n * state.stride - len(taps) // 2
             for i in range(len(taps)):
-                sample = signal[np.uint64((start + i) & (len(signal) - 1))]
+                sample = ring_get(signal, start + i)
                 total += 0.0 if math.isnan(sample) else taps[i] * sample
-            matcher.band[tick & (len(matcher.band) - 1), lead] = total
+            matcher.band[ring_slot(matcher.band, n), lead] = total
 
 
 @step
@@ -180,8 +179,8 @@ def _weigh_leads(matcher: Matcher, newest: int) -> None:
     for a in range(leads):
         for b in range(a + 1):
             products[slot, a, b] = total = 0.0
-            for tick in range(newest, newest + state.hop):
-                products[slot, a, b] += band[tick & (len(band) - 1), a] * band[tick & (len(band) - 1), b]
+            for n in range(newest, newest + state.hop):
+                products[slot, a, b] += band[ring_slot(band, n), a] * band[ring_slot(band, n), b]
             for hop in range(len(products)):
                 total += products[hop, a, b]
             weights[a, b] = weights[b, a] = total if a == b else state.shared_noise * total
@@ -214,7 +213,7 @@ def _invert(matrix: Samples) -> None:
 @step
 def _measure_energy(matcher: Matcher, first: int) -> None:
     for i in range(len(matcher.energy)):
-        leads = matcher.band[(first + i - len(matcher.taper) // 2) & (len(matcher.band) - 1)]
+        leads = matcher.band[ring_slot(matcher.band, first + i - len(matcher.taper) // 2)]
         total = 0.0
         for a in range(len(leads)):
             for b in range(len(leads)):
@@ -234,26 +233,26 @@ def _make_filter(matcher: Matcher) -> float:
                 total += matcher.weights[a, b] * template[k * leads + b]
             matcher.matched[k, a] = matcher.taper[k] * total
             response += matcher.matched[k, a] * template[k * leads + a]
-    state.contrast = math.sqrt(response * state.contrast_scale)
+    state.snr = math.sqrt(response * state.snr_scale)
     return response
 
 
 @step
-def _filter(matcher: Matcher, first: int, response: float, others: Records) -> None:
+def _filter(matcher: Matcher, first: int, response: float, others: Array[Beat]) -> None:
     """Writes a hop of heights, and notes the strongest complex of the stretch."""
-    state, taper, mask = matcher.state[0], matcher.taper, len(matcher.band) - 1
-    curiosity = CURIOSITY if state.learnt >= FIRST_BEATS else FIRST_CURIOSITY
-    for tick in range(first, first + state.hop):
+    state, taper, band = matcher.state[0], matcher.taper, matcher.band
+    energy_weight = ENERGY_WEIGHT if state.learnt >= FIRST_BEATS else FIRST_ENERGY_WEIGHT
+    for n in range(first, first + state.hop):
         total = energy = 0.0
         for k in range(len(taper)):
-            energy += taper[k] ** 4 * matcher.energy[tick - first + k]  # peaked, to keep the template centred
+            energy += taper[k] ** 4 * matcher.energy[n - first + k]  # peaked, to keep the template centred
             for lead in range(len(matcher.weights)):
-                total += matcher.matched[k, lead] * matcher.band[(tick + k - len(taper) // 2) & mask, lead]
+                total += matcher.matched[k, lead] * band[ring_slot(band, n + k - len(taper) // 2), lead]
         # A template lost in the noise has no height worth the name.
-        matcher.heights[tick & mask] = total / max(response, 1.0)
-        claim = max(total, 0.0) ** 2 / response + curiosity * energy
-        if claim > state.best and not is_near(tick * state.stride, others, state.other_qrs):
-            state.best, state.best_tick = claim, tick
+        ring_put(matcher.heights, n, total / max(response, 1.0))
+        score = max(total, 0.0) ** 2 / response + energy_weight * energy
+        if score > state.best and not is_near(n * state.stride, others, state.other_qrs):
+            state.best, state.best_n = score, n
 
 
 @step
@@ -261,8 +260,8 @@ def _learn_best(matcher: Matcher) -> None:
     state, leads, width = matcher.state[0], len(matcher.weights), len(matcher.taper)
     for k in range(width):
         for lead in range(leads):
-            tick = state.best_tick + k - width // 2
-            matcher.seen[k * leads + lead] = matcher.band[tick & (len(matcher.band) - 1), lead]
+            n = state.best_n + k - width // 2
+            matcher.seen[k * leads + lead] = matcher.band[ring_slot(matcher.band, n), lead]
     learn(matcher.templates, state.learnt, matcher.seen)
     state.learnt += 1
     state.best, state.searched = 0.0, 0

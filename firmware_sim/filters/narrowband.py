@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from firmware_sim.core.jit import inline, kernel, step
 from firmware_sim.core.structs import Floats
-from firmware_sim.filters.qvr import new_smoother, smooth
+from firmware_sim.filters.qvr import Qvr, qvr_init, qvr_process
 
 Phasors = NDArray[np.complex128]
 
-MOST_STEPS = 60
+MOST_STEPS = 60  # of conjugate gradients; it bounds the time of one window
 
 
 class Rejector(NamedTuple):
@@ -28,8 +28,7 @@ class Rejector(NamedTuple):
     circle: Phasors  # exp(2πi k / length)
     phasors: Phasors  # four rows, one column a bin
     samples: Floats  # two rows of the window's length
-    smoother: NDArray[np.void]
-    work: Floats
+    qvr: Qvr
 
 
 def rejected_bins(length: int, fs: float, reject_hz: Sequence[float], width_hz: float) -> NDArray[np.int64]:
@@ -43,34 +42,39 @@ def rejected_bins(length: int, fs: float, reject_hz: Sequence[float], width_hz: 
     return np.flatnonzero(rejected).astype(np.int64)
 
 
-def new_rejector(length: int, bins: NDArray[np.int64]) -> Rejector:
+def rejector_init(length: int, bins: NDArray[np.int64]) -> Rejector:
     scales = np.sqrt(np.where(2 * bins % length == 0, 1, 2) / length)
     circle = np.exp(2j * np.pi * np.arange(length) / length)
     phasors = np.zeros((4, len(bins)), np.complex128)
-    smoother, work = new_smoother(0.0, hop=length, ahead=0)
-    return Rejector(bins, scales, circle, phasors, np.zeros((2, length)), smoother, work[0])
+    return Rejector(bins, scales, circle, phasors, np.zeros((2, length)), qvr_init(0.0, hop=length, ahead=0))
 
 
 @kernel
-def solve_jointly(rejector: Rejector, q: Floats, stiffness: Floats, nu: float, x: Floats) -> None:
-    """The whole formula, for one wave. The arguments are those of `find_artefact`."""
-    find_artefact(rejector, q, stiffness, nu, 1e-12, x)
+def wave_process(rejector: Rejector, q: Floats, lam: Floats, nu: float, x: Floats) -> None:
+    """The whole formula, for one wave. The arguments are those of `rejector_process`."""
+    rejector_process(rejector, q, lam, nu, 1e-12, x)
     for i in range(len(q)):
         x[i] = q[i] - x[i]
-    _smooth_in_place(rejector, x, stiffness)
+    _smooth_in_place(rejector, x, lam)
 
 
 @step
-def find_artefact(
-    rejector: Rejector, q: Floats, stiffness: Floats, nu: float, tolerance: float, artefact: Floats
+def rejector_process(
+    rejector: Rejector, q: Floats, lam: Floats, nu: float, tolerance: float, artefact: Floats
 ) -> None:
-    """Writes what the narrowband term takes out of q. Every q must be finite, and the last stiffness 0."""
+    """Finds what the narrowband term takes out of one window.
+
+    q:         the window. Every sample must be finite.
+    lam:       λ between each sample and the next. The last must be 0.
+    tolerance: the iteration stops when its residual has fallen by this factor.
+    artefact:  the output.
+    """
     solution, residual = rejector.phasors[0], rejector.phasors[1]
     direction, image = rejector.phasors[2], rejector.phasors[3]
     trial = rejector.samples[0]
     for i in range(len(q)):
         trial[i] = q[i]
-    _smooth_in_place(rejector, trial, stiffness)
+    _smooth_in_place(rejector, trial, lam)
     _analyse(rejector, trial, residual)
     for k in range(len(solution)):
         solution[k], direction[k] = 0, residual[k]
@@ -81,7 +85,7 @@ def find_artefact(
         if error <= small_error or nu == 0:
             break
         _synthesise(rejector, direction, trial)
-        _smooth_in_place(rejector, trial, stiffness)
+        _smooth_in_place(rejector, trial, lam)
         _analyse(rejector, trial, image)
         _add(image, 1 / nu, direction)
         distance = error / _dot(direction, image)
@@ -94,12 +98,12 @@ def find_artefact(
 
 
 @step
-def _smooth_in_place(rejector: Rejector, x: Floats, stiffness: Floats) -> None:
-    """T⁻¹ x. The last stiffness being 0, nothing carries over to the next solve."""
-    rough = rejector.samples[1]
-    smooth(rejector.smoother[0], rejector.work, x, stiffness, None, rough)
+def _smooth_in_place(rejector: Rejector, x: Floats, lam: Floats) -> None:
+    """T⁻¹ x. The last lam being 0, nothing carries over to the next solve."""
+    highpass = rejector.samples[1]
+    qvr_process(rejector.qvr.leads[0], rejector.qvr.work[0], x, lam=lam, weights=None, highpass=highpass)
     for i in range(len(x)):
-        x[i] -= rough[i]
+        x[i] -= highpass[i]
 
 
 @step
@@ -107,11 +111,11 @@ def _analyse(rejector: Rejector, x: Floats, amplitudes: Phasors) -> None:
     """Uᵀ x."""
     for k in range(len(amplitudes)):
         cosine = sine = 0.0
-        angle = 0
+        phase = 0
         for i in range(len(x)):
-            cosine += x[i] * rejector.circle[angle].real
-            sine += x[i] * rejector.circle[angle].imag
-            angle = _turned(angle, rejector.bins[k], len(x))
+            cosine += x[i] * rejector.circle[phase].real
+            sine += x[i] * rejector.circle[phase].imag
+            phase = _next_phase(phase, rejector.bins[k], len(x))
         amplitudes[k] = complex(cosine, sine) * rejector.scales[k]
 
 
@@ -121,15 +125,15 @@ def _synthesise(rejector: Rejector, amplitudes: Phasors, x: Floats) -> None:
     for i in range(len(x)):
         x[i] = 0
     for k in range(len(amplitudes)):
-        amplitude, angle = amplitudes[k] * rejector.scales[k], 0
+        amplitude, phase = amplitudes[k] * rejector.scales[k], 0
         for i in range(len(x)):
-            x[i] += (amplitude.conjugate() * rejector.circle[angle]).real
-            angle = _turned(angle, rejector.bins[k], len(x))
+            x[i] += (amplitude.conjugate() * rejector.circle[phase]).real
+            phase = _next_phase(phase, rejector.bins[k], len(x))
 
 
 @inline
-def _turned(angle: int, turn: int, length: int) -> int:
-    return angle + turn - length if angle + turn >= length else angle + turn
+def _next_phase(phase: int, increment: int, length: int) -> int:
+    return phase + increment - length if phase + increment >= length else phase + increment
 
 
 @inline

@@ -1,169 +1,173 @@
-"""How noisy a signal is, and so how stiff its QVR smoother may be, sample by sample.
+"""How noisy a signal is, and so which λ its QVR smoother may use, sample by sample.
 
-The signal is judged in bins of 10 ms, so that the sample rate does not matter, and against its own size, so
-that the unit does not. Whatever rises more steeply than the noise does is left alone, which keeps a QRS
-complex whole whether or not the detector saw it.
+The signal is averaged in bins of 10 ms, so that the sample rate does not matter, and eight bins make a frame.
+Noise is measured against the beat's amplitude, the largest peak-to-peak value of a recent frame, so that the
+unit does not matter. As in edge-preserving smoothing, λ falls wherever the signal is steeper than the noise.
+That keeps a QRS complex whole whether or not the detector saw it.
+
+The constants were tuned with bench/denoising.py.
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.core.structs import Records, Samples
-from firmware_sim.filters.qvr import stiffness_for
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get, ring_put
+from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
+from firmware_sim.filters.qvr import lam_for
 
 BIN_S = 0.01
 FRAME_BINS = 8
-NOISE_FRAMES = 8
-SIZE_FRAMES = 32  # longer than a slow heart's cycle
+NOISE_FRAMES = 8  # the noise is measured over these: more is steadier, and follows a burst later
+AMPLITUDE_FRAMES = 32  # longer than a slow heart's cycle
 KEPT_BINS = 64
 # A bin is judged by the slopes that end from one bin before it to three after: those that touch it.
 EDGE_BEFORE, EDGE_AFTER = 1, 3
-# How many bins the stiffness may trail the signal: the fewest, and enough to see the noise on both sides.
+# How many bins λ may trail the signal: the fewest, and enough to see the noise on both sides.
 SOONEST, CENTRED = EDGE_AFTER, FRAME_BINS * NOISE_FRAMES // 2 - 2
 
-# Where the bins' second difference is this share of the size, smoothing sets in at this frequency.
-USUAL_NOISE, USUAL_CORNER_HZ = 0.033, 20.0
+# Where the RMS second difference is this share of the amplitude, smoothing sets in at this frequency.
+USUAL_NOISE, USUAL_CORNER_HZ = 0.033, 20.0  # lowering either removes more noise, and rounds more waves
 LOWEST_CORNER_HZ = 10.0  # any lower would flatten a P wave
 EDGE_CORNER_HZ = 200.0  # above this even a QRS complex holds only noise
-# A slope is an edge if it is so many times the noise's, or this share of the size.
-EDGE_OVER_NOISE, EDGE_OF_SIZE = 7.0, 0.33
-
-GAUGE = np.dtype(
-    [
-        ("bin", np.int64),  # samples
-        ("behind", np.int64),  # by how many bins the stiffness trails the signal
-        ("bins", np.int64),  # how many have been measured
-        ("measured", np.int64),  # the sample at which the next bin starts
-        ("usual_stiffness", np.float64),  # at USUAL_NOISE
-        ("stiffest", np.float64),
-        ("stiffest_at_edge", np.float64),
-        ("stiffness", np.float64),  # now, away from edges
-        ("edge_stiffness", np.float64),
-        ("per_edge", np.float64),  # the inverse of the squared slope that counts as an edge
-        ("sway", np.float64),  # the mean step from one frame to the next, over the size
-        ("means", np.float64, (2,)),  # of the last two bins
-        ("slopes", np.float64, (KEPT_BINS,)),  # squared, across two bins
-        ("frame_bend", np.float64),  # sums over the frame that is being filled
-        ("frame_slope", np.float64),
-        ("frame_level", np.float64),
-        ("frame_highest", np.float64),
-        ("frame_lowest", np.float64),
-        ("last_level", np.float64),
-        ("frames", np.int64),  # how many have been measured, leaving out those with a gap
-        ("bends", np.float64, (NOISE_FRAMES,)),
-        ("mean_slopes", np.float64, (NOISE_FRAMES,)),
-        ("steps", np.float64, (NOISE_FRAMES,)),
-        ("swings", np.float64, (SIZE_FRAMES,)),
-    ],
-    align=True,
-)
+# A slope is an edge if it is so many times the noise's, or this share of the amplitude.
+EDGE_OVER_NOISE, EDGE_OF_AMPLITUDE = 7.0, 0.33  # higher smooths small QRS complexes; lower keeps noise spikes
 
 
-def new_gauges(fs: float, leads: int, smoothing: float, behind: int) -> Records:
-    """A gauge for each lead. `smoothing` scales every stiffness."""
-    gauges = np.zeros(leads, GAUGE)
-    gauges["bin"], gauges["behind"] = max(round(BIN_S * fs), 1), behind
-    gauges["usual_stiffness"] = smoothing * stiffness_for(USUAL_CORNER_HZ, fs)
-    gauges["stiffest"] = smoothing * stiffness_for(LOWEST_CORNER_HZ, fs)
-    if fs > 3 * EDGE_CORNER_HZ:
-        gauges["stiffest_at_edge"] = smoothing * stiffness_for(EDGE_CORNER_HZ, fs)
-    gauges["means"] = gauges["last_level"] = np.nan
-    gauges["frame_highest"], gauges["frame_lowest"] = -np.inf, np.inf
-    return gauges
+class NoiseEstimator:
+    bin_samples: I64
+    lag_bins: I64  # by how much λ trails the signal
+    bins: I64  # how many have been measured
+    next_sample: I64  # where the next bin starts
+    usual_lam: F64  # at USUAL_NOISE
+    largest_lam: F64
+    largest_edge_lam: F64
+    lam: F64  # now, away from edges
+    edge_lam: F64  # now, at an edge
+    per_edge: F64  # the inverse of the squared slope that counts as an edge
+    drift: F64  # of the baseline: the mean step from one frame to the next, over the amplitude
+    means: Annotated[Array[F64], 2]  # of the last two bins, newest first
+    slopes: Annotated[Array[F64], KEPT_BINS]  # a ring; squared, across two bins
+    frame_noise: F64  # the sum of squared second differences in the frame that is being filled
+    frame_slope: F64  # of squared slopes
+    frame_total: F64  # of the bins
+    frame_highest: F64
+    frame_lowest: F64
+    last_frame_mean: F64
+    frames: I64  # how many have been measured, leaving out those with a gap
+    noise_powers: Annotated[Array[F64], NOISE_FRAMES]  # rings, with an entry for each frame
+    slope_powers: Annotated[Array[F64], NOISE_FRAMES]
+    steps: Annotated[Array[F64], NOISE_FRAMES]
+    amplitudes: Annotated[Array[F64], AMPLITUDE_FRAMES]
 
 
-def gauge_wait(gauges: Records) -> int:
-    """The stiffness is set up to this many samples before the end of the signal."""
-    return int((gauges["behind"][0] + 1) * gauges["bin"][0] - 1)
+def noise_init(fs: float, leads: int, smoothing: float, lag_bins: int) -> Array[NoiseEstimator]:
+    """An estimator for each lead. `smoothing` scales every λ."""
+    states = allocate(NoiseEstimator, leads)
+    for state in states:
+        state.bin_samples, state.lag_bins = max(round(BIN_S * fs), 1), lag_bins
+        state.usual_lam = smoothing * lam_for(USUAL_CORNER_HZ, fs)
+        state.largest_lam = smoothing * lam_for(LOWEST_CORNER_HZ, fs)
+        state.largest_edge_lam = smoothing * lam_for(EDGE_CORNER_HZ, fs) if fs > 3 * EDGE_CORNER_HZ else 0
+        state.means[0] = state.means[1] = state.last_frame_mean = np.nan
+        state.frame_highest, state.frame_lowest = -np.inf, np.inf
+    return states
+
+
+def noise_lag(state: NoiseEstimator) -> int:
+    """λ is set up to this many samples before the end of the signal."""
+    return int((state.lag_bins + 1) * state.bin_samples - 1)
 
 
 @step
-def follow_noise(
-    gauge: Record, signal: Samples, residual: Samples, stiffness: Samples, calm: Samples, start: int, end: int
+def noise_process(
+    state: NoiseEstimator, signal: Samples, noisy: Samples, lam: Samples, flat: Samples, start: int, end: int
 ) -> None:
-    """Measures the rings from `start` to `end`, and sets the stiffness with which to smooth the residual.
+    """Measures the samples from `start` to `end`. The four arrays are rings.
 
-    The signal, which may be the same ring, only gives the size of a beat. `calm` is 1, and 0 at an edge.
+    signal: gives the amplitude of a beat, and nothing else.
+    noisy:  what is to be smoothed. It may be the signal itself.
+    lam:    an output, λ for each sample.
+    flat:   an output, the edge-stopping weight: 1 where the signal is flat, and 0 at an edge.
     """
-    mask, length, per_sample = len(signal) - 1, gauge.bin, 1 / gauge.bin
-    if gauge.bins == 0:
-        gauge.measured = start
-    for first in range(gauge.measured, end - length + 1, length):
+    length, per_sample = state.bin_samples, 1 / state.bin_samples
+    if state.bins == 0:
+        state.next_sample = start
+    for first in range(state.next_sample, end - length + 1, length):
         total = signal_total = 0.0
         for sample in range(first, first + length):
-            total += residual[np.uint64(sample & mask)]
-            signal_total += signal[np.uint64(sample & mask)]
-        gauge.measured = first + length
-        _take_bin(gauge, total * per_sample, signal_total * per_sample)
+            total += ring_get(noisy, sample)
+            signal_total += ring_get(signal, sample)
+        state.next_sample = first + length
+        _take_bin(state, total * per_sample, signal_total * per_sample)
 
-        eased, judged = _calm(gauge), first - gauge.behind * length
-        tie = gauge.edge_stiffness + eased * (gauge.stiffness - gauge.edge_stiffness)
+        weight, judged = _edge_stopping_weight(state), first - state.lag_bins * length
+        bin_lam = state.edge_lam + weight * (state.lam - state.edge_lam)
         for sample in range(judged, judged + length):
-            at = np.uint64(sample & mask)
-            stiffness[at], calm[at] = tie, eased
+            ring_put(lam, sample, bin_lam)
+            ring_put(flat, sample, weight)
 
 
 @inline
-def _take_bin(gauge: Record, mean: float, signal: float) -> None:
-    gauge.frame_highest = signal if signal > gauge.frame_highest else gauge.frame_highest
-    gauge.frame_lowest = signal if signal < gauge.frame_lowest else gauge.frame_lowest
-    slope, bend = mean - gauge.means[1], mean - 2 * gauge.means[0] + gauge.means[1]
-    gauge.means[1], gauge.means[0] = gauge.means[0], mean
-    gauge.slopes[gauge.bins & (KEPT_BINS - 1)] = slope * slope
-    gauge.frame_slope += slope * slope
-    gauge.frame_bend += bend * bend
-    gauge.frame_level += mean
-    gauge.bins += 1
-    if gauge.bins & (FRAME_BINS - 1) == 0:
-        _end_frame(gauge)
+def _take_bin(state: NoiseEstimator, mean: float, signal: float) -> None:
+    state.frame_highest = signal if signal > state.frame_highest else state.frame_highest
+    state.frame_lowest = signal if signal < state.frame_lowest else state.frame_lowest
+    slope, second_difference = mean - state.means[1], mean - 2 * state.means[0] + state.means[1]
+    state.means[1], state.means[0] = state.means[0], mean
+    ring_put(state.slopes, state.bins, slope * slope)
+    state.frame_slope += slope * slope
+    state.frame_noise += second_difference * second_difference
+    state.frame_total += mean
+    state.bins += 1
+    if state.bins % FRAME_BINS == 0:
+        _end_frame(state)
 
 
 @inline
-def _calm(gauge: Record) -> float:
-    judged, steepest = gauge.bins - 1 - gauge.behind, 0.0
+def _edge_stopping_weight(state: NoiseEstimator) -> float:
+    judged, steepest = state.bins - 1 - state.lag_bins, 0.0
     for i in range(-EDGE_BEFORE, EDGE_AFTER + 1):
-        slope = gauge.slopes[(judged + i) & (KEPT_BINS - 1)]
+        slope = ring_get(state.slopes, judged + i)
         steepest = slope if slope > steepest else steepest
-    edge = steepest * gauge.per_edge
-    return float(1 / (1 + edge * edge))
+    edge = steepest * state.per_edge
+    return 1 / (1 + edge * edge)
 
 
 @step
-def _end_frame(gauge: Record) -> None:
-    level = gauge.frame_level / FRAME_BINS
-    if not np.isnan(gauge.frame_bend + gauge.last_level):
-        slot = gauge.frames & (NOISE_FRAMES - 1)
-        gauge.bends[slot] = gauge.frame_bend / FRAME_BINS
-        gauge.mean_slopes[slot] = gauge.frame_slope / FRAME_BINS
-        gauge.steps[slot] = abs(level - gauge.last_level)
-        gauge.swings[gauge.frames & (SIZE_FRAMES - 1)] = gauge.frame_highest - gauge.frame_lowest
-        gauge.frames += 1
-        _judge(gauge)
-    gauge.last_level = level
-    gauge.frame_bend = gauge.frame_slope = gauge.frame_level = 0.0
-    gauge.frame_highest, gauge.frame_lowest = -np.inf, np.inf
+def _end_frame(state: NoiseEstimator) -> None:
+    mean = state.frame_total / FRAME_BINS
+    if not np.isnan(state.frame_noise + state.last_frame_mean):
+        ring_put(state.noise_powers, state.frames, state.frame_noise / FRAME_BINS)
+        ring_put(state.slope_powers, state.frames, state.frame_slope / FRAME_BINS)
+        ring_put(state.steps, state.frames, abs(mean - state.last_frame_mean))
+        ring_put(state.amplitudes, state.frames, state.frame_highest - state.frame_lowest)
+        state.frames += 1
+        _choose_lam(state)
+    state.last_frame_mean = mean
+    state.frame_noise = state.frame_slope = state.frame_total = 0.0
+    state.frame_highest, state.frame_lowest = -np.inf, np.inf
 
 
 @inline
-def _judge(gauge: Record) -> None:
-    size = steps = 0.0
-    for i in range(SIZE_FRAMES):
-        size = gauge.swings[i] if gauge.swings[i] > size else size
+def _choose_lam(state: NoiseEstimator) -> None:
+    amplitude = steps = 0.0
+    for i in range(AMPLITUDE_FRAMES):
+        amplitude = state.amplitudes[i] if state.amplitudes[i] > amplitude else amplitude
     for i in range(NOISE_FRAMES):
-        steps += gauge.steps[i]
-    edge = min(EDGE_OVER_NOISE**2 * _third_lowest(gauge.mean_slopes), (EDGE_OF_SIZE * size) ** 2)
-    gauge.stiffness = gauge.per_edge = gauge.sway = 0.0
-    if edge > 1e-20 * size * size > 0:
-        noise = math.sqrt(_third_lowest(gauge.bends)) / (USUAL_NOISE * size)
-        gauge.stiffness = min(gauge.usual_stiffness * noise * math.sqrt(noise), gauge.stiffest)
-        gauge.per_edge, gauge.sway = 1 / edge, steps / (NOISE_FRAMES * size)
-    gauge.edge_stiffness = min(gauge.stiffness, gauge.stiffest_at_edge)
+        steps += state.steps[i]
+    edge = min(EDGE_OVER_NOISE**2 * _third_lowest(state.slope_powers), (EDGE_OF_AMPLITUDE * amplitude) ** 2)
+    state.lam = state.per_edge = state.drift = 0.0
+    if edge > 1e-20 * amplitude * amplitude > 0:
+        noise = math.sqrt(_third_lowest(state.noise_powers)) / (USUAL_NOISE * amplitude)
+        state.lam = min(state.usual_lam * noise * math.sqrt(noise), state.largest_lam)
+        state.per_edge, state.drift = 1 / edge, steps / (NOISE_FRAMES * amplitude)
+    state.edge_lam = min(state.lam, state.largest_edge_lam)
 
 
 @inline
-def _third_lowest(values: Samples) -> float:
+def _third_lowest(values: Array[float]) -> float:
     """Even a fast heart leaves three frames in eight without a QRS complex."""
     first = second = third = np.inf
     for i in range(NOISE_FRAMES):

@@ -13,22 +13,23 @@ from firmware_sim.core.jit import inline, step
 from firmware_sim.core.structs import Floats
 
 # The rows of the work memory. Column n belongs to the second difference around sample n.
-_BEND, _SLACK, _NEAR, _FAR, _DUAL = range(5)
+_DIFFERENCE, _SLACK, _NEAR, _FAR, _DUAL = range(5)
 
 # A slack of exactly 0 would stay 0 for ever, and the quantised samples of a real ECG start with many.
 _LEAST_SLACK = 1e-13
-_UNTIED = 1e200  # the slack of a second difference that reaches a missing sample
+_FREE = 1e200  # the slack of a second difference that reaches a missing sample
 
 
-def new_tvd_work(length: int) -> Floats:
+def tvd_init(length: int) -> Floats:
+    """The work memory for windows of this length."""
     return np.zeros((5, length))
 
 
 @step
-def denoise(x: Floats, lam: float, iterations: int, work: Floats) -> None:
+def tvd_process(x: Floats, lam: float, iterations: int, work: Floats) -> None:
     """Denoises x in place. Missing samples stay missing, and each run between them is solved by itself."""
-    bends, slack, dual = work[_BEND], work[_SLACK], work[_DUAL]
-    _start(x, lam, bends, slack)
+    differences, slack, dual = work[_DIFFERENCE], work[_SLACK], work[_DUAL]
+    _start(x, lam, differences, slack)
     for _ in range(iterations):
         _eliminate(work)
         _substitute(work, lam)
@@ -38,14 +39,14 @@ def denoise(x: Floats, lam: float, iterations: int, work: Floats) -> None:
 
 
 @inline
-def _start(y: Floats, lam: float, bends: Floats, slack: Floats) -> None:
+def _start(y: Floats, lam: float, differences: Floats, slack: Floats) -> None:
     for i in range(len(y)):
-        bend = y[i - 1] - 2 * y[i] + y[i + 1] if 0 < i < len(y) - 1 else math.nan
-        bends[i], slack[i] = (0.0, _UNTIED) if math.isnan(bend) else (bend, abs(bend) / lam)
+        d2 = y[i - 1] - 2 * y[i] + y[i + 1] if 0 < i < len(y) - 1 else math.nan
+        differences[i], slack[i] = (0.0, _FREE) if math.isnan(d2) else (d2, abs(d2) / lam)
     # Start each slack from its neighbours too: one that starts near 0 takes many iterations to grow.
     spread = 0.0
     for i in range(len(y)):
-        if slack[i] < _UNTIED:
+        if slack[i] < _FREE:
             spread += 0.1 * (slack[i] - spread)
             slack[i] += spread + _LEAST_SLACK
 
@@ -53,11 +54,17 @@ def _start(y: Floats, lam: float, bends: Floats, slack: Floats) -> None:
 @inline
 def _eliminate(work: Floats) -> None:
     """Factors S + D Dᵀ, whose rows are 1, −4, 6 + slack, −4, 1, as L P Lᵀ, and solves L P for D y."""
-    bends, slack, nears, fars, dual = work[_BEND], work[_SLACK], work[_NEAR], work[_FAR], work[_DUAL]
+    differences, slack, nears, fars, dual = (
+        work[_DIFFERENCE],
+        work[_SLACK],
+        work[_NEAR],
+        work[_FAR],
+        work[_DUAL],
+    )
     near = far = far_before = coupling = carried = carried_before = 0.0
-    for i in range(len(bends)):
+    for i in range(len(differences)):
         pivot = (6 + slack[i] - far_before) - near * coupling
-        carried, carried_before = bends[i] - far_before * carried_before - near * carried, carried
+        carried, carried_before = differences[i] - far_before * carried_before - near * carried, carried
         coupling = -4 - near
         far, far_before = 1 / pivot, far
         near = coupling * far
@@ -73,5 +80,5 @@ def _substitute(work: Floats, lam: float) -> None:
         i = np.uint32(len(dual) - 1 - back)
         u, u_after = dual[i] - fars[i] * u_after - nears[i] * u, u
         dual[i] = u
-        if slack[i] < _UNTIED:
+        if slack[i] < _FREE:
             slack[i] = max(slack[i] * abs(u) * (1 / lam), _LEAST_SLACK)

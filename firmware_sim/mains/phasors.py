@@ -17,7 +17,7 @@ def times(z: complex, k: float) -> complex:
 
 
 @inline
-def turn_by(angle: float) -> complex:
+def rotation(angle: float) -> complex:
     """exp(i angle) for a small angle, and of size 1 for any."""
     quarter = 0.25 * angle * angle
     return times(complex(1 - quarter, angle), 1 / (1 + quarter))

@@ -6,98 +6,90 @@ cycle is rebuilt from that template, stretched back, and fitted in shift and amp
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from firmware_sim.core.events import MORPHOLOGY_CLASSES
-from firmware_sim.core.jit import Record, step
-from firmware_sim.core.structs import Records, Samples
-from firmware_sim.morphology.templates import MEDIAN, Points, capture, fit, learn, new_templates, value_at
+from firmware_sim.core.events import MORPHOLOGY_CLASSES, Beat
+from firmware_sim.core.jit import step
+from firmware_sim.core.ring import ring_fill, ring_get, ring_put
+from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
+from firmware_sim.morphology.templates import MEDIAN, Points, capture, fit, learn, templates_init, value_at
 
-QRS_HALF_S = 0.04
-LARGEST_SHIFT_S = 0.02
-LONGEST_CYCLE_S = 2.0  # a longer one is a pause, or hides a missed beat
-TUP_S = 0.7  # the common length
-FINEST_GRID_HZ = 1000
-SMALLEST_GAIN, LARGEST_GAIN = 0.5, 2.0
+QRS_HALF_S = 0.04  # as published
+LARGEST_SHIFT_S = 0.02  # by which the fit may move a template from the R peak
+LONGEST_CYCLE_S = 2.0  # a longer one is a pause, or hides a missed beat; this sets the delay
+TUP_S = 0.7  # the common length; shorter saves memory, and blurs a slow heart's waves
+FINEST_GRID_HZ = 1000  # above this rate a template's point is the mean of several samples
+SMALLEST_GAIN, LARGEST_GAIN = 0.5, 2.0  # a wider range lets an artefact on the QRS scale the whole cycle
 
-SBMM = np.dtype(
-    [
-        ("spacing", np.float64),  # samples from one QRS point to the next
-        ("half", np.int64),  # QRS points on each side of the R peak
-        ("reach", np.int64),  # the largest shift, in points
-        ("longest", np.int64),  # samples in the longest cycle
-        ("cycles", np.int64),  # how many beats have been dealt with
-        ("cleared", np.int64),  # the estimate is blank or rebuilt up to this sample
-        ("dominant", np.int64),
-        ("dominant_rr", np.int64),  # of that class's last cycle, in samples
-        ("learnt", np.int64, (MORPHOLOGY_CLASSES,)),
-    ],
-    align=True,
-)
+
+class SbmmLead:
+    spacing: F64  # samples from one QRS point to the next
+    half: I64  # QRS points on each side of the R peak
+    reach: I64  # the largest shift, in points
+    longest: I64  # samples in the longest cycle
+    cycles: I64  # how many beats have been dealt with
+    cleared: I64  # the estimate is blank or rebuilt up to this sample
+    dominant: I64
+    dominant_rr: I64  # of that class's last cycle, in samples
+    learnt: Annotated[Array[I64], MORPHOLOGY_CLASSES]  # how many cycles each class has seen
 
 
 class Sbmm(NamedTuple):
-    """The memory of every lead."""
-
-    states: Records
+    leads: Array[SbmmLead]
     templates: Points
-    points: Points
-    scores: Samples
+    points: Points  # scratch, for one cycle
+    scores: Samples  # scratch, for each shift
 
 
-def new_sbmm(fs: float, leads: int, depth: int = 16, qrs_half_s: float = QRS_HALF_S) -> Sbmm:
+def sbmm_init(fs: float, leads: int, depth: int, qrs_half_s: float = QRS_HALF_S) -> Sbmm:
+    """Each template is the median of `depth` cycles."""
     spacing = math.ceil(fs / FINEST_GRID_HZ)
     half, reach, tup = (round(length_s * fs / spacing) for length_s in (qrs_half_s, LARGEST_SHIFT_S, TUP_S))
-    states = np.zeros(leads, SBMM)
-    states["spacing"], states["half"], states["reach"] = spacing, half, reach
-    states["longest"] = round(LONGEST_CYCLE_S * fs)
-    points = 2 * half + 1 + tup
-    return Sbmm(
-        states,
-        new_templates(leads, depth, points),
-        np.zeros(points, np.float32),
-        np.zeros(2 * reach + 1),
-    )
+    states, cycle = allocate(SbmmLead, leads), np.zeros(2 * half + 1 + tup, np.float32)
+    for state in states:
+        state.spacing, state.half, state.reach = spacing, half, reach
+        state.longest = round(LONGEST_CYCLE_S * fs)
+    return Sbmm(states, templates_init(leads, depth, len(cycle)), cycle, np.zeros(2 * reach + 1))
 
 
-def sbmm_wait(fs: float, qrs_half_s: float = QRS_HALF_S) -> int:
+def sbmm_lag(fs: float, qrs_half_s: float = QRS_HALF_S) -> int:
     """The estimate is final this many samples before the end of the signal and of the known beats."""
     return math.ceil((LONGEST_CYCLE_S + 3 * qrs_half_s) * fs)
 
 
 def dominant_cycle(sbmm: Sbmm, lead: int) -> Samples | None:
     """The dominant class's template at the sample rate, as long as its last cycle."""
-    state = sbmm.states[lead]
-    if not state["learnt"][state["dominant"]]:
+    state = sbmm.leads[lead]
+    if not state.learnt[state.dominant]:
         return None
-    median = sbmm.templates[lead, state["dominant"], MEDIAN]
-    qrs = 2 * state["half"]
-    corners = [0, qrs * state["spacing"], state["dominant_rr"]]
-    positions = np.interp(np.arange(state["dominant_rr"]), corners, [0, qrs, len(median) - 1])
+    median = sbmm.templates[lead, state.dominant, MEDIAN]
+    qrs = 2 * state.half
+    corners = [0, qrs * state.spacing, state.dominant_rr]
+    positions = np.interp(np.arange(state.dominant_rr), corners, [0, qrs, len(median) - 1])
     known = np.flatnonzero(np.isfinite(median))
     return np.asarray(np.interp(positions, known, median[known])) if len(known) else None
 
 
 @step
-def rebuild_cycles(
-    sbmm: Sbmm, lead: int, beats: Records, beat_count: int, signal: Samples, estimate: Samples, end: int
+def sbmm_process(
+    sbmm: Sbmm, lead: int, beats: Array[Beat], beat_count: int, signal: Samples, estimate: Samples, end: int
 ) -> None:
     """Learns and rebuilds each cycle that is complete in a baseline-free signal, which is known up to `end`.
 
-    Beat k is beats[k % len(beats)]. Both rings must keep sbmm_wait samples before the last call's `end`.
-    The estimate is NaN outside the cycles.
+    beats:    a ring of the last beats, of `beat_count` in all.
+    signal:   a ring, which must keep `sbmm_lag` samples before the last call's `end`.
+    estimate: the output, a ring as long. It is NaN outside the cycles.
     """
-    state, mask = sbmm.states[lead], len(estimate) - 1
-    for sample in range(max(state.cleared, end - len(estimate)), end):
-        estimate[sample & mask] = np.nan
+    state = sbmm.leads[lead]
+    ring_fill(estimate, max(state.cleared, end - len(estimate)), end, np.nan)
     earliest = state.cleared - state.longest
     state.cleared = end
 
     state.cycles = max(state.cycles, beat_count - len(beats))
     while state.cycles + 1 < beat_count:
-        beat, following = beats[state.cycles % len(beats)], beats[(state.cycles + 1) % len(beats)]
+        beat, following = ring_get(beats, state.cycles), ring_get(beats, state.cycles + 1)
         if following.sample + (state.reach + 2) * state.spacing >= end:
             break
         state.cycles += 1
@@ -110,8 +102,8 @@ def rebuild_cycles(
 
 
 @step
-def _rebuild(sbmm: Sbmm, lead: int, beat: Record, rr: int, signal: Samples, estimate: Samples) -> None:
-    state, rows, cycle = sbmm.states[lead], sbmm.templates[lead, beat.morphology], sbmm.points
+def _rebuild(sbmm: Sbmm, lead: int, beat: Beat, rr: int, signal: Samples, estimate: Samples) -> None:
+    state, rows, cycle = sbmm.leads[lead], sbmm.templates[lead, beat.morphology], sbmm.points
     median, learnt = rows[MEDIAN], state.learnt[beat.morphology]
     qrs_points, half = 2 * state.half + 1, state.half * state.spacing
 
@@ -135,4 +127,4 @@ def _rebuild(sbmm: Sbmm, lead: int, beat: Record, rr: int, signal: Samples, esti
     for i in range(rr):
         past_qrs = i - shift - 2 * half
         position = qrs_points - 1 + past_qrs * (per_tup_sample if past_qrs > 0 else per_qrs_sample)
-        estimate[np.uint64((first + i) & (len(estimate) - 1))] = gain * value_at(median, position)
+        ring_put(estimate, first + i, gain * value_at(median, position))

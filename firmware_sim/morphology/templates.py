@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from firmware_sim.core.events import MORPHOLOGY_CLASSES
 from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get, ring_slot
 from firmware_sim.core.structs import Samples
 
 Points = NDArray[np.float32]
@@ -22,12 +23,12 @@ _ABSENT = np.float32(np.inf)  # sorts last
 LINE_POINTS = 16  # in a cache line; rows that are a multiple of this long are learnt twice as fast
 
 
-def new_templates(leads: int, depth: int, points: int) -> Points:
+def templates_init(leads: int, depth: int, points: int) -> Points:
     """Empty templates, [lead, class, row, point], each over the last `depth` (< 256) beats of its class."""
     shape = (leads, MORPHOLOGY_CLASSES, _HISTORY + 2 * depth + 1, points)
-    room = np.zeros(math.prod(shape) + LINE_POINTS, np.float32)
-    aligned = -room.ctypes.data // room.itemsize % LINE_POINTS
-    templates = room[aligned : aligned - LINE_POINTS].reshape(shape)
+    buffer = np.zeros(math.prod(shape) + LINE_POINTS, np.float32)
+    aligned = -buffer.ctypes.data // buffer.itemsize % LINE_POINTS
+    templates = buffer[aligned : aligned - LINE_POINTS].reshape(shape)
     templates[:, :, MEDIAN] = np.nan
     return templates
 
@@ -80,8 +81,7 @@ def _replace_at_rank(here: Points, above: Points, below: Points, old: Points, ne
 
 @inline
 def _between(ring: Samples, sample: int, fraction: float) -> float:
-    mask = len(ring) - 1
-    early, late = ring[np.uint64(sample & mask)], ring[np.uint64((sample + 1) & mask)]
+    early, late = ring_get(ring, sample), ring_get(ring, sample + 1)
     return float(early + fraction * (late - early))
 
 
@@ -92,7 +92,7 @@ def capture(ring: Samples, sample: int, offset: float, spacing: float, level: fl
     offset -= (taps - 1) / 2
     whole = math.floor(offset)
     sample, offset, share = sample + whole, offset - whole, 1 / taps
-    stretch = ring[sample & (len(ring) - 1) :]
+    stretch = ring[ring_slot(ring, sample) :]
     if spacing == 1 and len(points) < len(stretch):  # the usual case, in a form that vectorises
         for i in range(len(points)):
             points[i] = stretch[i] + offset * (stretch[i + 1] - stretch[i]) - level
@@ -131,8 +131,8 @@ def lay_out(points: Points, position: float, stride: float, samples: Samples) ->
 
 
 @inline
-def _trend(points: Points) -> tuple[float, float, float]:
-    """The mean, the slope, and the energy that these three leave."""
+def _line_fit(points: Points) -> tuple[float, float, float]:
+    """The mean, the slope, and the energy that these two leave."""
     count = len(points)
     total = totals = squares = 0.0
     for i in range(count):
@@ -153,7 +153,7 @@ def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float
     explains. All are 0 if it is not there, or if either has a gap.
     """
     shifts = len(seen) - len(qrs) + 1
-    mean, slope, energy = _trend(qrs)
+    mean, slope, energy = _line_fit(qrs)
     for shift in range(shifts):
         score, line, shifted = 0.0, mean - slope * (len(qrs) - 1) / 2, seen[shift:]
         for i in range(len(qrs)):
@@ -170,7 +170,7 @@ def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float
         early, late = scores[best - 1], scores[best + 1]
         if early + late < 2 * peak:
             fraction = (late - early) / (2 * (2 * peak - early - late))
-    seen_energy = _trend(seen[best : best + len(qrs)])[2]
+    seen_energy = _line_fit(seen[best : best + len(qrs)])[2]
     if not (peak > 0 and energy > 0 and seen_energy > 0):
         return 0.0, 0.0, 0.0
     return best + fraction - shifts // 2, peak / energy, peak * peak / (energy * seen_energy)

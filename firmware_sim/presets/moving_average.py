@@ -4,37 +4,36 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_sim.chain.block import block_kernel
-from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
-from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.core.ring import hop_at, hop_for
-from firmware_sim.core.structs import Samples
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Reports, Stream
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import hop_at, hop_for, ring_get
+from firmware_sim.core.structs import Array, Samples
 
 
-class Memory(NamedTuple):
-    reach: NDArray[np.int64]  # samples on each side
+class State(NamedTuple):
+    reach: Array[int]  # one value: samples on each side
 
 
-def design(fs: float, leads: int, window_s: float) -> Design:
+def design(fs: float, leads: int, window_s: float) -> Design[State]:
     reach, hop = round(window_s * fs / 2), hop_for(fs, window_s / 8)
-    return Design(hop=hop, lag=hop * math.ceil(reach / hop), memory=Memory(np.array([reach])), history=reach)
+    return Design(hop, hop * math.ceil(reach / hop), State(np.array([reach])), history=reach)
 
 
 @step
-def advance(stream: Record, rings: Samples, memory: Memory, found: Found) -> None:
-    reach, start = memory.reach[0], stream.now - stream.lag - stream.hop
+def advance(stream: Stream, rings: Samples, state: State, reports: Reports) -> None:
+    reach, start = state.reach[0], stream.now - stream.lag - stream.hop
     for lead in range(len(rings)):
-        given, cleaned = rings[lead, INPUT], hop_at(stream, rings[lead, OUTPUT], start)
+        x, cleaned = rings[lead, INPUT], hop_at(rings[lead, OUTPUT], start, stream.hop)
         # The sum starts anew in each hop, so that rounding cannot build up in it.
         total, count = 0.0, 0
         for t in range(start - reach, start + reach):
-            total, count = _counted(total, count, given[t & stream.mask], 1)
+            total, count = _counted(total, count, ring_get(x, t), 1)
         for t in range(start, start + stream.hop):
-            total, count = _counted(total, count, given[(t + reach) & stream.mask], 1)
-            cleaned[t - start] = given[t & stream.mask] - total / count
-            total, count = _counted(total, count, given[(t - reach) & stream.mask], -1)
+            total, count = _counted(total, count, ring_get(x, t + reach), 1)
+            cleaned[t - start] = ring_get(x, t) - total / count
+            total, count = _counted(total, count, ring_get(x, t - reach), -1)
 
 
 @inline

@@ -6,49 +6,42 @@ windows and blended. The smoothing that follows is the exact streaming solve, wi
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from firmware_sim.analysis.segments import LATEST_REPORT_S, P_START_S, mark_segments
 from firmware_sim.chain.block import block_kernel
-from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Found
-from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.core.ring import hop_at
-from firmware_sim.core.structs import Floats, Records, Samples
-from firmware_sim.filters.narrowband import Rejector, find_artefact, new_rejector, rejected_bins
-from firmware_sim.filters.qvr import lag_of, new_baseline, new_smoother, smooth
+from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Reports, Stream
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import hop_at, ring_slot
+from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
+from firmware_sim.filters.narrowband import Rejector, rejected_bins, rejector_init, rejector_process
+from firmware_sim.filters.qvr import PAPER_FS, Qvr, baseline_init, baseline_process, qvr_init, qvr_process
 
-LEVELLED, STIFFNESS, ARTEFACT = range(2, 5)
+CORRECTED, LAM, ARTEFACT = range(2, 5)  # rings; the first lead's λ serves all
 
-PAPER_FS = 360.0
-WINDOW_S = 4.0
-TOLERANCE = 1e-4  # far below what the windowing costs
-TIME_CONSTANTS = 20
-
-PLAN = np.dtype(
-    [
-        ("stiffness", np.float64, (4,)),  # of each segment
-        ("nu", np.float64),
-        ("baseline_lag", np.int64),
-        ("marking_lag", np.int64),
-        ("smoothing_lag", np.int64),
-        ("window", np.int64),  # samples; 0 if nothing is rejected
-        ("since_window", np.int64),
-    ],
-    align=True,
-)
+WINDOW_S = 4.0  # of the narrowband term; longer sharpens a band's edges, and adds as much delay
+TOLERANCE = 1e-4  # of that term's solve: far below what the windowing costs
+TIME_CONSTANTS = 20  # the smoother's look-ahead, at the largest λ
 
 
-class Memory(NamedTuple):
-    plan: Records
-    baselines: Records
-    baseline_work: Floats
-    smoothers: Records
-    smoother_work: Floats
+class Config:
+    lams: Annotated[Array[F64], 4]  # of each segment
+    nu: F64
+    marking_lag: I64  # samples until the segments are known
+    smoothing_lag: I64  # and until the artefact is gone
+    window: I64  # samples; 0 if nothing is rejected
+
+
+class State(NamedTuple):
+    config: Array[Config]
+    since_window: Array[int]  # one value: samples
+    baseline: Qvr
+    smoother: Qvr
     rejector: Rejector
-    taper: Floats
-    window: Floats  # three rows: samples, their stiffness, their artefact
+    taper: Samples
+    window: Samples  # scratch, three rows: samples, their λ, their artefact
 
 
 def design(
@@ -62,71 +55,66 @@ def design(
     reject_hz: Sequence[float],
     reject_width_hz: float,
     nu: float,
-) -> Design:
-    baselines = new_baseline(fs, corner_hz, leads)
-    hop, baseline_lag = int(baselines[0]["hop"][0]), lag_of(baselines[0])
-    stiffness = np.array([lam_iso, lam_t, lam_p, lam_qrs]) * (fs / PAPER_FS) ** 2
-    ahead = math.ceil(TIME_CONSTANTS * math.sqrt(stiffness.max() + 1) / hop)
-    marking_lag = max(baseline_lag, hop * math.ceil((LATEST_REPORT_S - P_START_S) * fs / hop))
-    window = 2 * hop * round(WINDOW_S * fs / (2 * hop)) if reject_hz else 0
-    smoothing_lag = marking_lag + max(window - hop, 0)
+) -> Design[State]:
+    baseline, configs = baseline_init(fs, corner_hz, leads), allocate(Config)
+    (hop, baseline_lag), config = baseline.timing, configs[0]
+    config.lams, config.nu = np.array([lam_iso, lam_t, lam_p, lam_qrs]) * (fs / PAPER_FS) ** 2, nu
+    config.marking_lag = max(baseline_lag, hop * math.ceil((LATEST_REPORT_S - P_START_S) * fs / hop))
+    config.window = 2 * hop * round(WINDOW_S * fs / (2 * hop)) if reject_hz else 0
+    config.smoothing_lag = config.marking_lag + max(config.window - hop, 0)
 
-    plan = np.array([(stiffness, nu, baseline_lag, marking_lag, smoothing_lag, window, 0)], PLAN)
-    length = max(window, 1)
-    rejector = new_rejector(length, rejected_bins(length, fs, reject_hz, reject_width_hz))
+    length, ahead = max(config.window, 1), math.ceil(TIME_CONSTANTS * math.sqrt(max(config.lams) + 1) / hop)
+    rejector = rejector_init(length, rejected_bins(length, fs, reject_hz, reject_width_hz))
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length)  # its squares add up to 1 over the overlap
-    smoothers = new_smoother(0.0, hop, ahead, leads)
-    memory = Memory(plan, *baselines, *smoothers, rejector, taper, np.zeros((3, length)))
-    return Design(hop=hop, lag=smoothing_lag + ahead * hop, memory=memory, rings=5)
+    smoother = qvr_init(0.0, hop, ahead, leads)
+    state = State(configs, np.array([0]), baseline, smoother, rejector, taper, np.zeros((3, length)))
+    return Design(hop, int(config.smoothing_lag) + ahead * hop, state, rings=5)
 
 
 @step
-def advance(stream: Record, rings: Samples, memory: Memory, found: Found) -> None:
-    plan, newest = memory.plan[0], stream.now - stream.hop
-    stiffness, marked = rings[0, STIFFNESS], newest - plan.marking_lag
-    mark_segments(stream, plan.stiffness, marked, hop_at(stream, stiffness, marked))
-    plan.since_window += stream.hop
-    window_is_due = 2 * plan.since_window == plan.window
+def advance(stream: Stream, rings: Samples, state: State, reports: Reports) -> None:
+    config, hop, newest = state.config[0], stream.hop, stream.now - stream.hop
+    lams, marked = rings[0, LAM], newest - config.marking_lag
+    mark_segments(stream.beats, stream.beat_count, stream.fs, config.lams, marked, hop_at(lams, marked, hop))
+    state.since_window[0] += hop
+    window_is_due = 2 * state.since_window[0] == config.window
     if window_is_due:
-        plan.since_window = 0
+        state.since_window[0] = 0
 
     for lead in range(len(rings)):
-        given = hop_at(stream, rings[lead, INPUT], newest)
-        levelled = hop_at(stream, rings[lead, LEVELLED], newest - plan.baseline_lag)
-        smooth(memory.baselines[lead], memory.baseline_work[lead], given, None, None, levelled)
+        baseline_process(state.baseline, lead, rings[lead, INPUT], rings[lead, CORRECTED], stream.now)
         if window_is_due:
-            _reject(stream, rings[lead], stiffness, memory, marked + stream.hop - plan.window)
-        _smooth_segments(stream, rings[lead], stiffness, memory, lead, newest - plan.smoothing_lag)
+            _reject(rings[lead], lams, state, marked + hop - config.window)
+        _smooth_segments(stream, rings[lead], lams, state, lead)
 
 
 @step
-def _reject(stream: Record, rings: Samples, stiffness: Samples, memory: Memory, start: int) -> None:
+def _reject(own: Samples, lams: Samples, state: State, start: int) -> None:
     """Finds one window's artefact, and subtracts it from the first half, which no later window covers."""
-    q, ties, artefact = memory.window[0], memory.window[1], memory.window[2]
+    q, lam, artefact = state.window[0], state.window[1], state.window[2]
     for i in range(len(q)):
-        at = (start + i) & stream.mask
-        present = not math.isnan(rings[LEVELLED, at])
-        q[i] = memory.taper[i] * rings[LEVELLED, at] if present else 0.0
-        ties[i] = stiffness[at] if present and i + 1 < len(q) else 0.0
-    find_artefact(memory.rejector, q, ties, memory.plan[0].nu, TOLERANCE, artefact)
+        at = ring_slot(lams, start + i)
+        present = not math.isnan(own[CORRECTED, at])
+        q[i] = state.taper[i] * own[CORRECTED, at] if present else 0.0
+        lam[i] = lams[at] if present and i + 1 < len(q) else 0.0
+    rejector_process(state.rejector, q, lam, state.config[0].nu, TOLERANCE, artefact)
     for i in range(len(q)):
-        at = (start + i) & stream.mask
+        at = ring_slot(lams, start + i)
         if 2 * i >= len(q):
-            rings[ARTEFACT, at] = memory.taper[i] * artefact[i]
-        elif not math.isnan(rings[ARTEFACT, at]):
-            rings[LEVELLED, at] -= rings[ARTEFACT, at] + memory.taper[i] * artefact[i]
+            own[ARTEFACT, at] = state.taper[i] * artefact[i]
+        elif not math.isnan(own[ARTEFACT, at]):
+            own[CORRECTED, at] -= own[ARTEFACT, at] + state.taper[i] * artefact[i]
 
 
 @inline
-def _smooth_segments(
-    stream: Record, rings: Samples, stiffness: Samples, memory: Memory, lead: int, start: int
-) -> None:
-    finished = stream.now - stream.hop - stream.lag
-    cleaned, levelled = hop_at(stream, rings[OUTPUT], finished), hop_at(stream, rings[LEVELLED], finished)
-    q, ties = hop_at(stream, rings[LEVELLED], start), hop_at(stream, stiffness, start)
-    smooth(memory.smoothers[lead], memory.smoother_work[lead], q, ties, None, cleaned)
-    for i in range(stream.hop):
-        cleaned[i] = levelled[i] - cleaned[i]
+def _smooth_segments(stream: Stream, own: Samples, lams: Samples, state: State, lead: int) -> None:
+    hop, smoother = stream.hop, state.smoother
+    start, oldest = stream.now - hop - state.config[0].smoothing_lag, stream.now - hop - stream.lag
+    cleaned, corrected = hop_at(own[OUTPUT], oldest, hop), hop_at(own[CORRECTED], oldest, hop)
+    q, lam = hop_at(own[CORRECTED], start, hop), hop_at(lams, start, hop)
+    qvr_process(smoother.leads[lead], smoother.work[lead], q, lam=lam, weights=None, highpass=cleaned)
+    for i in range(hop):
+        cleaned[i] = corrected[i] - cleaned[i]
 
 
 process = block_kernel(advance)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bench.denoising import RECORDS, YARDSTICKS, cases, median_gains_db, read_channel
-from firmware_sim.filters.qvr import stiffness_for
+from firmware_sim.filters.qvr import lam_for
 from streaming import Pipeline, clean
-from tests.firmware_sim.filters.test_qvr import whole_record_rough
+from tests.firmware_sim.filters.test_qvr import whole_record_highpass
 from tests.streaming.heart import NORMAL, draw_ecg, noise, sinus_times, snr_db
 
 adaptive_presets = pytest.mark.parametrize("preset", ["diagnostic", "monitor"])
@@ -39,9 +39,7 @@ def test_monitor_leads_the_causal_butterworth(scored):
 @pytest.mark.parametrize("record", ["100", "108", "203"])
 def test_baseline_is_within_5_microvolts_of_the_whole_record_solve(data, record):
     x, fs = read_channel(data / "mitdb" / record)
-    error = clean(x, fs, "baseline", mains="off", corner_hz=0.4) - whole_record_rough(
-        x, stiffness_for(0.4, fs)
-    )
+    error = clean(x, fs, "baseline", mains="off", corner_hz=0.4) - whole_record_highpass(x, lam_for(0.4, fs))
     assert np.abs(error).max() < 0.005
 
 

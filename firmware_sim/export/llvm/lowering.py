@@ -29,8 +29,8 @@ def lower(stage: Stage) -> llvm.ModuleRef:
     flush_outputs = stage.flush_outputs
 
     def c_process(state: Any, samples: Any, count: Any, output: Any) -> Any:
-        room = np.uint32(count) // np.uint32(samples_per_output) + spare_outputs
-        return process(carray(state, 1), carray(samples, count), carray(output, room))
+        capacity = np.uint32(count) // np.uint32(samples_per_output) + spare_outputs
+        return process(carray(state, 1), carray(samples, count), carray(output, capacity))
 
     def c_flush(state: Any, output: Any) -> Any:
         return flush(carray(state, 1), carray(output, flush_outputs))

@@ -18,7 +18,7 @@ from firmware_sim.detector import (
     new_detector,
 )
 from firmware_sim.export.c_source import c_enum, c_struct, offset_of, stage_header
-from firmware_sim.export.stage import Array, Stage
+from firmware_sim.export.stage import Buffer, Stage
 
 _QRS_COUNTS = 2**12
 
@@ -68,7 +68,7 @@ def detector_header(stage: Stage) -> str:
     )
 
 
-def as_counts(signal: Array) -> Array:
+def as_counts(signal: Buffer) -> Buffer:
     """A signal of any unit, as an ADC whose range suits it would give it."""
     present = np.isfinite(signal)
     counts = np.full(len(signal), MISSING_COUNT, np.int32)
@@ -80,10 +80,10 @@ def as_counts(signal: Array) -> Array:
 
 
 @kernel
-def process_detector(state: Array, counts: Array, beats: Array) -> int:
+def process_detector(state: Buffer, counts: Buffer, beats: Buffer) -> int:
     return detect(state[0], counts, beats)  # type: ignore[no-any-return]
 
 
 @kernel
-def flush_detector(state: Array, beats: Array) -> int:
+def flush_detector(state: Buffer, beats: Buffer) -> int:
     return finish_detect(state[0], beats)  # type: ignore[no-any-return]

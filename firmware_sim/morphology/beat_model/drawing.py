@@ -2,27 +2,30 @@
 
 import numpy as np
 
-from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get, ring_put, ring_slot
 from firmware_sim.core.structs import Samples
+from firmware_sim.morphology.beat_model.state import ModelLead, PlacedBeat
 from firmware_sim.morphology.templates import Points, lay_out, value_at
 
-SETTLE_S = 0.04  # as a T wave ends
+SETTLE_S = 0.04  # the time constant with which an unknown part falls silent, as a T wave does
 LONGEST_PAUSE_S = 10.0  # after this the model starts to forget its level
 
 
 @step
-def hold_level(state: Record, expected: Samples, trust: Samples, start: int, end: int) -> None:
+def hold_level(state: ModelLead, expected: Samples, confidence: Samples, start: int, end: int) -> None:
     """Between beats the heart is silent: continues the model up to `end` at the level where it stopped."""
-    level, mask = state.level if abs(state.level) > 1e-100 else 0.0, len(expected) - 1
-    hold = 1.0 if end - state.last_fitted < LONGEST_PAUSE_S * state.fs else state.hold
+    level = state.level if abs(state.level) > 1e-100 else 0.0
+    decay = 1.0 if end - state.last_matched < LONGEST_PAUSE_S * state.fs else state.decay
     for sample in range(max(state.drawn, start), end):
-        level *= hold
-        expected[np.uint64(sample & mask)], trust[np.uint64(sample & mask)] = level, 1.0
+        level *= decay
+        ring_put(expected, sample, level)
+        ring_put(confidence, sample, 1.0)
     state.level, state.drawn = level, max(state.drawn, end)
 
 
 @step
-def shape_template(state: Record, median: Points, shape: Points, scratch: Points) -> None:
+def shape_template(state: ModelLead, median: Points, shape: Points, scratch: Points) -> None:
     """The template as it is drawn: silent where it is unknown, and a little smoothed outside the QRS."""
     first, last = state.before - state.half, state.before + state.half
     # The PR segment is the one part of a fast heart's cycle that shows the silent level.
@@ -62,28 +65,24 @@ def scale_wave(wave: Points, gain: float) -> None:
 
 
 @step
-def draw(state: Record, placed: Record, shape: Points, expected: Samples, trust: Samples, start: int) -> None:
+def draw(
+    state: ModelLead, placed: PlacedBeat, shape: Points, expected: Samples, confidence: Samples, start: int
+) -> None:
     """Fades from what was drawn before into this beat, and draws it to its end."""
-    mask, per_sample, per_fade = len(expected) - 1, 1 / state.spacing, 1 / state.fade
+    per_sample, per_fade = 1 / state.spacing, 1 / state.fade
     first = max(placed.start, start)
     count = placed.sample + (len(shape) - state.before) * state.spacing - first
     position = state.before + (first - placed.sample - placed.shift) * per_sample
     fade = state.fade
-    hold_level(state, expected, trust, start, first + fade)
+    hold_level(state, expected, confidence, start, first + fade)
     for i in range(fade):
-        at = np.uint64((first + i) & mask)
-        expected[at] += i * per_fade * (value_at(shape, position + i * per_sample) - expected[at])
+        old, new = ring_get(expected, first + i), value_at(shape, position + i * per_sample)
+        ring_put(expected, first + i, old + i * per_fade * (new - old))
     done = fade
     while done < count:
-        at = (first + done) & mask
+        at = ring_slot(expected, first + done)
         run = min(count - done, len(expected) - at)
         lay_out(shape, position + done * per_sample, per_sample, expected[at : at + run])
-        trust[at : at + run] = 1.0
+        confidence[at : at + run] = 1.0
         done += run
     state.drawn, state.level = first + count, shape[-1]
-
-
-@step
-def distrust(trust: Samples, first: int, end: int, value: float) -> None:
-    for sample in range(first, end):
-        trust[np.uint64(sample & (len(trust) - 1))] = value

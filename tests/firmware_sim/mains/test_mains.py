@@ -4,19 +4,20 @@ import pytest
 from bench.papers.formulas import wandering_hum
 from drivers.synthetic import synthetic_ecg
 from firmware_sim.core.jit import kernel
-from firmware_sim.mains import cancel_mains, new_mains
+from firmware_sim.mains import mains_init, mains_process
 
 
 @kernel
 def cancel(states, x):
-    cancel_mains(states[0], x)
+    mains_process(states[0], x)
 
 
 def cancelled(x, fs, mains="auto", pieces=1):
-    state, x = new_mains(fs, mains), x.copy()
+    state, x = mains_init(fs, mains), x.copy()
     for piece in np.array_split(x, pieces):
         cancel(state, piece)
-    return x, state["found_hz"][0]
+    lead = state[0]
+    return x, lead.grids[lead.grid].hz + lead.phase.slope * lead.hz_per_slope if lead.cancelling else np.nan
 
 
 def ecg(fs, duration_s=40):

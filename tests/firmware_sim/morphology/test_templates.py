@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firmware_sim.core.jit import kernel
-from firmware_sim.morphology.templates import MEDIAN, capture, fit, learn, new_templates
+from firmware_sim.morphology.templates import MEDIAN, capture, fit, learn, templates_init
 
 
 @kernel
@@ -20,7 +20,7 @@ def capture_and_fit(ring, sample, spacing, qrs, seen, scores):
 
 @pytest.mark.parametrize("depth", [1, 4, 7])
 def test_the_running_median_is_numpys_with_ties_gaps_and_a_restart(depth):
-    rng, rows = np.random.default_rng(depth), new_templates(1, depth, 37)[0, 0]
+    rng, rows = np.random.default_rng(depth), templates_init(1, depth, 37)[0, 0]
     for _ in range(2):
         beats = rng.integers(-4, 5, (25, 37)).astype(np.float32)
         beats[rng.random(beats.shape) < 0.3] = np.nan
