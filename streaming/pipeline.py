@@ -55,8 +55,12 @@ class Pipeline:
         if beat_lead is not None:
             beat_lead = int(Parameter("beat_lead", 0, 0, self._leads - 1).checked(beat_lead))
         self._beat_lead = beat_lead
-        with noting_compile_time(preset):
-            self.reset()
+        self.reset()
+        self._load_kernel()
+
+    def _load_kernel(self) -> None:
+        with noting_compile_time(self._preset.name):
+            self._chain.load_kernel()
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""

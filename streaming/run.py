@@ -2,17 +2,27 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
-from drivers.source import Block, Source
+from drivers.source import Block, Samples, Source
+from firmware_sim.core.events import BEAT, STATE_CHANGE
+from streaming.background import BackgroundPipeline
 from streaming.outputs.interface import Output, Update
-from streaming.outputs.run_events import Summary
+from streaming.outputs.run_events import Event, Summary
+from streaming.outputs.states import NONE_LOST, Arrival
 from streaming.outputs.status import Status
-from streaming.pipeline import Pipeline
+from streaming.pipeline import Pipeline, Result
+
+MOST_HELD_BYTES = 64 << 20  # a quarter of an hour of eight leads at 1000 Hz; beyond it the source has to wait
+_HELD_BLOCK_BYTES = 300  # about what a block weighs without its samples
+_REDRAW_S = 0.2
+_NO_RESULTS = "The run ended before the kernels were compiled, so no beats were looked for."
 
 
 def run_stream(
@@ -32,12 +42,13 @@ def run_stream(
     if duration_s is not None and not 0 < duration_s < math.inf:
         raise ValueError(f"duration_s must be a positive number of seconds, not {duration_s}")
     if pipeline is None:
-        pipeline = Pipeline(info.fs, leads=len(info.leads))
+        pipeline = BackgroundPipeline(info.fs, leads=len(info.leads))
     elif pipeline.fs != info.fs:
         raise ValueError(f"the pipeline is set for {pipeline.fs:g} Hz, but the source runs at {info.fs:g} Hz")
     limit = None if duration_s is None else max(1, round(duration_s * info.fs))
     length = min((n for n in (info.length, limit) if n is not None), default=None)
     status = Status(info, pipeline, length, stop or threading.Event())
+    status.compiling = _is_compiling(pipeline)
 
     started: list[Output] = []
     failure: BaseException | None = None
@@ -45,7 +56,7 @@ def run_stream(
         for output in outputs:
             output.start(status)
             started.append(output)
-        _process(_blocks(source, status, limit), status, outputs)
+        _Loop(status, outputs).run(_blocks(source, status, limit))
     except BaseException as error:
         failure = error
         raise
@@ -55,6 +66,22 @@ def run_stream(
             for output in reversed(started):
                 finishing.callback(output.finish, summary)
     return summary
+
+
+class StopAfterResults(Output):
+    """Stops a run once `duration_s` of signal has passed with the kernel compiled."""
+
+    def __init__(self, duration_s: float) -> None:
+        self._duration_s = self._end_s = duration_s
+
+    def start(self, status: Status) -> None:
+        self._status = status
+
+    def write(self, update: Update) -> None:
+        if self._status.compiling:
+            self._end_s = self._status.time_s + self._duration_s
+        elif self._status.time_s >= self._end_s:
+            self._status.stop.set()
 
 
 def _blocks(source: Source, status: Status, limit: int | None) -> Iterator[Block]:
@@ -71,31 +98,107 @@ def _blocks(source: Source, status: Status, limit: int | None) -> Iterator[Block
             source.stop()  # what has already arrived still belongs to the run
 
 
-def _process(blocks: Iterator[Block], status: Status, outputs: Sequence[Output]) -> None:
-    columns = np.array(status.info.leads)
-    while True:
+class _Loop:
+    """Hands each block to the pipeline and to the outputs.
+
+    While the kernel compiles, the outputs get the raw samples at once, and the leads are held for it.
+    """
+
+    def __init__(self, status: Status, outputs: Sequence[Output]) -> None:
+        self._status, self._outputs = status, outputs
+        self._columns = np.array(status.info.leads)
+        self._no_raw, self._no_clean = (
+            np.empty((0, len(status.info.channels))),
+            np.empty((0, len(self._columns))),
+        )
+        self._held: deque[tuple[Arrival, Samples]] = deque()
+        self._held_bytes = 0
+
+    def run(self, blocks: Iterator[Block]) -> None:
+        while True:
+            try:
+                block = next(blocks)
+            except StopIteration:
+                return self._end(patient=True)
+            except BaseException as error:  # the samples before a fault or an interrupt are good
+                self._end(patient=isinstance(error, Exception))
+                raise
+            self._take(block)
+
+    def _take(self, block: Block) -> None:
+        status = self._status
+        if status.compiling:
+            # A file that is read at full speed loses nothing by waiting.
+            timeless = not status.info.live and block.arrival_s is None and len(block.samples) > 0
+            self._catch_up(
+                lambda: (timeless or self._held_bytes > MOST_HELD_BYTES) and not status.stop.is_set()
+            )
+            if status.compiling and timeless:
+                return
+        leads = block.samples.take(self._columns, axis=1)
+        arrival, events = status.add_block(block, leads)
+        if not status.compiling:
+            out = status.pipeline.push(leads, lead_off=block.lead_off)
+            if block.arrival_s is not None and len(leads):
+                status.latency_s = max(0.0, time.monotonic() - block.arrival_s)
+            self._write(block.samples, out, events + status.add_results(arrival, out.beats, out.states))
+            return
+        if len(leads):
+            self._held.append((arrival, leads))
+            self._held_bytes += leads.nbytes + _HELD_BLOCK_BYTES
+        self._write(block.samples, self._nothing(), events)
+
+    def _catch_up(self, patient: Callable[[], bool]) -> None:
+        """Processes what was held, if the kernel is ready or gets ready for as long as `patient` says."""
+        status = self._status
+        while _is_compiling(status.pipeline, _REDRAW_S if patient() else 0.0):
+            if not patient():
+                return
+            self._write(self._no_raw, self._nothing(), [])
+        status.compiling = False
+        while self._held:
+            arrival, leads = self._held.popleft()
+            out = status.pipeline.push(leads, lead_off=arrival.lead_off)
+            self._write(self._no_raw, out, status.add_results(arrival, out.beats, out.states))
+
+    def _end(self, patient: bool) -> None:
+        """A run that was stopped waits for the kernel only if its results are to be stored."""
+        status = self._status
+        patient = patient and status.samples > 0
+        stopped = status.stop.is_set()
+        status.end_source()
         try:
-            block = next(blocks)
-        except StopIteration:
-            return _flush(status, outputs)
-        except BaseException:
-            _flush(status, outputs)  # the samples before a fault or an interrupt are good
+            self._catch_up(lambda: patient and (status.recording if stopped else not status.stop.is_set()))
+        except KeyboardInterrupt:
+            if status.compiling:
+                self._end_without_results()
             raise
-        leads = block.samples.take(columns, axis=1)
-        out = status.pipeline.push(leads, lead_off=block.lead_off)
-        events = status.add_block(block, leads) + status.add_results(out.beats, out.states)
-        update = Update(block.samples, out.clean, out.beats, tuple(events))
-        for output in outputs:
+        if status.compiling:
+            return self._end_without_results()
+        out = status.pipeline.flush()
+        events = status.add_results(Arrival(0, False, NONE_LOST), out.beats, out.states)
+        return self._write(self._no_raw, out, events + status.end_stretches())
+
+    def _end_without_results(self) -> None:
+        status, nothing = self._status, self._nothing()
+        events = [
+            e for held, _ in self._held for e in status.add_results(held, nothing.beats, nothing.states)
+        ]
+        if status.samples:
+            events.append(Event("warning", status.samples, status.samples, _NO_RESULTS))
+        self._write(self._no_raw, nothing, events + status.end_stretches())
+
+    def _nothing(self) -> Result:
+        return Result(self._no_clean, np.empty(0, BEAT), np.empty(0, STATE_CHANGE))
+
+    def _write(self, raw: Samples, out: Result, events: list[Event]) -> None:
+        update = Update(raw, out.clean.reshape(-1, len(self._columns)), out.beats, tuple(events))
+        for output in self._outputs:
             output.write(update)
 
 
-def _flush(status: Status, outputs: Sequence[Output]) -> None:
-    out = status.pipeline.flush()
-    events = status.add_results(out.beats, out.states) + status.end_stretches()
-    no_samples = np.empty((0, len(status.info.channels)))
-    update = Update(no_samples, out.clean.reshape(-1, len(status.info.leads)), out.beats, tuple(events))
-    for output in outputs:
-        output.write(update)
+def _is_compiling(pipeline: Pipeline, wait_s: float = 0.0) -> bool:
+    return isinstance(pipeline, BackgroundPipeline) and not pipeline.is_ready(wait_s)
 
 
 def _closing_summary(source: Source, status: Status, failure: BaseException | None) -> Summary:

@@ -61,10 +61,14 @@ class Chain:
         self.design, self.state = design, (streams, mains_init(fs, mains, leads), rings, design.state)
         self._fs, self._leads, self._usual_block = fs, leads, int(_USUAL_BLOCK_S * fs) * leads
         self._one_hop, self._reports = np.empty(design.hop * leads), self._reports_for(self._usual_block)
-        if kernel not in _MACHINE_CODE:
+        self._source, self._kernel = kernel, _MACHINE_CODE.get(kernel, kernel)
+
+    def load_kernel(self) -> None:
+        """Compiles the machine code now, or loads it from the cache. Otherwise the first block does."""
+        if self._source not in _MACHINE_CODE:
             arguments = (_NO_SAMPLES, _NO_SAMPLES, RUN_ALL, *self.state, *self._reports)
-            _MACHINE_CODE[kernel] = cast(Any, kernel).compile(tuple(map(numba.typeof, arguments)))
-        self._kernel = _MACHINE_CODE[kernel]
+            _MACHINE_CODE[self._source] = cast(Any, self._source).compile(tuple(map(numba.typeof, arguments)))
+        self._kernel = _MACHINE_CODE[self._source]
 
     @property
     def stream(self) -> Stream:

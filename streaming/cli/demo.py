@@ -18,10 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the board to simulate: %(choices)s (default: %(default)s)",
     )
     add_run_arguments(parser)
-    parser.set_defaults(duration=_DURATION_S)
 
 
 def run(args: argparse.Namespace) -> int:
     from drivers.simulator.demo import open_demo
 
-    return run_source(lambda: open_demo(args.board), args)
+    return run_source(lambda: open_demo(args.board), args, usual_duration_s=_DURATION_S)

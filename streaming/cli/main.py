@@ -2,11 +2,16 @@
 
 import argparse
 import importlib
+import io
+import os
 import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from streaming.cli.session import tell
+from streaming.outputs.wording import COMPILER_THREAD
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {
@@ -60,7 +65,22 @@ def build_parser(command: str | None = None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command line and returns its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    if argv is not None:
+        return _run(list(argv))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe on Windows has a code page, which lacks most letters.
+        errors = "surrogateescape" if sys.stdout.encoding == "utf-8" else "backslashreplace"
+        sys.stdout.reconfigure(errors=errors)
+    status = _run(sys.argv[1:])
+    if any(thread.name == COMPILER_THREAD for thread in threading.enumerate()):
+        # Every file is closed. A compilation cannot be called off, and Python would wait for it.
+        with suppress(OSError, AttributeError):
+            sys.stdout.flush()
+        os._exit(status)
+    return status
+
+
+def _run(words: list[str]) -> int:
     try:
         parser = build_parser(next((word for word in words if not word.startswith("-")), None))
         args = parser.parse_args(words)

@@ -8,8 +8,8 @@ from typing import Any
 
 from firmware_sim.export.targets import TARGETS
 from firmware_sim.presets.table import DEFAULT_PRESET, PRESETS
-from streaming.cli.session import COMPILING, add_pipeline_arguments, pipeline_options, tell
-from streaming.outputs.wording import printable
+from streaming.cli.session import add_pipeline_arguments, pipeline_options, tell
+from streaming.outputs.wording import COMPILING, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

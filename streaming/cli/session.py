@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from streaming.outputs.lines import LineOutput
     from streaming.outputs.terminal.commentary import Commentary
 
-COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
 ECHO_S = 1.0  # `timeout` and some service managers send a signal twice, which is not yet impatience
 
 
@@ -82,8 +81,13 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run_source(open_source: Callable[[], Source], args: argparse.Namespace) -> int:
-    """Opens the source, runs it to its end with the outputs that `args` asks for, and closes it."""
+def run_source(
+    open_source: Callable[[], Source], args: argparse.Namespace, usual_duration_s: float | None = None
+) -> int:
+    """Opens the source, runs it to its end with the outputs that `args` asks for, and closes it.
+
+    `usual_duration_s` holds if `args` gives no duration.
+    """
     from streaming.outputs.terminal import open_commentary
 
     stop = _Stop()
@@ -97,17 +101,19 @@ def run_source(open_source: Callable[[], Source], args: argparse.Namespace) -> i
             info = source.info
             stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
 
-            from firmware_sim.core.jit import on_first_compile
-            from streaming.pipeline import Pipeline
-            from streaming.run import run_stream
+            from streaming.background import BackgroundPipeline
+            from streaming.run import StopAfterResults, run_stream
 
-            stack.enter_context(on_first_compile(lambda: commentary.tell(COMPILING)))
-            pipeline = Pipeline(info.fs, leads=len(info.leads), **pipeline_options(args))
+            pipeline = BackgroundPipeline(info.fs, leads=len(info.leads), **pipeline_options(args))
             stop.gently = True
+            duration_s = args.duration or usual_duration_s
+            only_watched = args.out is None and (commentary.shows_beats or bool(outputs))
+            if duration_s and not args.duration and only_watched and not pipeline.is_ready():
+                # Or a newcomer's first demo would be over before its first beat was shown.
+                outputs.append(StopAfterResults(duration_s))
+                duration_s = None
             outputs += [commentary] if lines is None else [lines, commentary]
-            summary = run_stream(
-                source, *outputs, pipeline=pipeline, duration_s=args.duration, stop=stop.asked
-            )
+            summary = run_stream(source, *outputs, pipeline=pipeline, duration_s=duration_s, stop=stop.asked)
         if lines is not None and lines.lines_lost:
             commentary.tell(
                 f"Nothing was reading standard output: {counted(lines.lines_lost, 'line')} dropped."

@@ -16,7 +16,8 @@ from drivers.source import Block, Samples, StreamInfo
 from firmware_sim.core.events import SignalState
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
-from streaming.outputs.wording import COARSE_NOTE, STATES, is_coarse
+from streaming.outputs.states import NONE_LOST, Arrival, States
+from streaming.outputs.wording import AWAITING_COMPILER, COARSE_NOTE, STATES, is_coarse
 from streaming.version import version
 
 if TYPE_CHECKING:
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 GAP = "gap"
 SILENCE_S = 2.0  # a live source that is quiet for longer no longer supports a heart rate
-_NONE_LOST = np.empty(0, np.intp)
 
 
 class Status:
@@ -38,6 +38,7 @@ class Status:
         self.pipeline = pipeline
         self.stop = stop  # set it to end the run in good order
         self.recording = False  # set by an output that stores the run
+        self.compiling = False  # the raw samples go ahead, and the results will catch up
         self.samples = 0
         self.samples_lost = 0
         self.beats = 0
@@ -47,14 +48,15 @@ class Status:
         self._length = length  # in samples, if it is known or estimated in advance
         self._rhythm = Rhythm()
         self._good_beats = 0
-        self._good_samples = 0
-        self._state = Event(SignalState.STARTING.label, 0)
-        self._detected = self._state.kind
+        self._states = States()
         self._lead_off = False
-        self._lost_before_state = 0
-        self._lost_in_block = _NONE_LOST  # the last block's lost samples, as indices into the run
         self._gap: Event | None = None
         self._heard_s = time.monotonic()
+        self._source_ended_s: float | None = None
+
+    @property
+    def source_ended(self) -> bool:
+        return self._source_ended_s is not None
 
     @property
     def time_s(self) -> float:
@@ -68,8 +70,9 @@ class Status:
     @property
     def state(self) -> str:
         """The signal's state now. The pipeline cannot know that a live source has fallen silent."""
-        silent = self.info.live and time.monotonic() - self._heard_s > SILENCE_S
-        return SignalState.MISSING.label if silent else self._state.kind
+        if self.info.live and (self._source_ended_s or time.monotonic()) - self._heard_s > SILENCE_S:
+            return SignalState.MISSING.label
+        return SignalState.LEAD_OFF.label if self._lead_off else self._states.now
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -78,48 +81,49 @@ class Status:
 
     def advice(self, state: str) -> str:
         """What to do about a state. Nothing can be done about a recording's."""
+        if self.compiling and state == SignalState.STARTING.label:
+            return AWAITING_COMPILER
         return STATES[state][1] if self.info.live else ""
 
-    def add_block(self, block: Block, leads: Samples) -> list[Event]:
-        """Counts a block, of which `leads` are the columns being processed."""
+    def add_block(self, block: Block, leads: Samples) -> tuple[Arrival, list[Event]]:
+        """Counts a block as it arrives. `leads` are the columns that will be processed."""
         events = [Event(event.kind, self.samples, self.samples, event.message) for event in block.events]
+        lost = NONE_LOST
         if len(leads):
-            self._lead_off, self._lost_in_block = block.lead_off, _NONE_LOST
-            events += self._follow_state(self.samples)
+            self._lead_off = block.lead_off
             finite = np.isfinite(leads)
             if block.lead_off or finite.all():
                 events += self._end_gap(self.samples)
             else:
-                events += self._follow_gaps(np.logical_not(finite.all(axis=1)))
+                is_lost = np.logical_not(finite.all(axis=1))
+                lost = self.samples + np.flatnonzero(is_lost)
+                events += self._follow_gaps(is_lost)
             self.samples += len(leads)
+            self.samples_lost += len(lost)
             self._heard_s = time.monotonic()
-            if block.arrival_s is not None:
-                self.latency_s = max(0.0, self._heard_s - block.arrival_s)
-        return events
+        return Arrival(len(leads), block.lead_off, lost), events
 
-    def add_results(self, beats: NDArray[np.void], states: NDArray[np.void]) -> list[Event]:
-        """Counts what the pipeline decided."""
+    def add_results(
+        self, arrival: Arrival, beats: NDArray[np.void], changes: NDArray[np.void]
+    ) -> list[Event]:
+        """Counts what the pipeline decided from a block, which may have arrived long before."""
         if len(beats):
             self.beats += len(beats)
             self._good_beats += int(np.count_nonzero(beats["good"]))
             self._rhythm.add(beats)
-        events = []
-        for sample, state in states.tolist():
-            # The detector only repeats the board's flag, and holds it until it has judged the signal anew.
-            unjudged = state == SignalState.LEAD_OFF
-            self._detected = (SignalState.STARTING if unjudged else SignalState(state)).label
-            events += self._follow_state(sample)
-        return events
+        return self._states.add_block(arrival) + self._states.add_changes(changes)
+
+    def end_source(self) -> None:
+        self._source_ended_s = time.monotonic()
 
     def end_stretches(self) -> list[Event]:
         """Ends the gap and the state that were still going on at the end of the run."""
-        return [*self._end_gap(self.samples), *self._end_state(self.samples)]
+        return [*self._end_gap(self.samples), *self._states.end()]
 
     def summary(self) -> Summary:
         """The run so far, as summary.json has it."""
         info = self.info
-        good_samples = self._good_samples + self._good_in_state(self.samples)
-        good_fraction = round(good_samples / self.samples, 4) if self.samples else None
+        good_fraction = round(self._states.good_samples / self.samples, 4) if self.samples else None
         return {
             "format_version": FORMAT_VERSION,
             "fs": info.fs,
@@ -141,18 +145,7 @@ class Status:
             "error": None,
         }
 
-    def _follow_state(self, sample: int) -> list[Event]:
-        """A board's own lead-off flag counts from its first sample, however brief it is."""
-        label = SignalState.LEAD_OFF.label if self._lead_off else self._detected
-        if label == self._state.kind:
-            return []
-        ended = self._end_state(sample)
-        self._state = Event(label, self._state.start)
-        return [*ended, self._state]
-
     def _follow_gaps(self, lost: NDArray[np.bool_]) -> Iterator[Event]:
-        self._lost_in_block = self.samples + np.flatnonzero(lost)
-        self.samples_lost += len(self._lost_in_block)
         for edge in np.flatnonzero(np.diff(lost, prepend=self._gap is not None)).tolist():
             if self._gap is None:
                 self._gap = Event(GAP, self.samples + edge)
@@ -163,20 +156,3 @@ class Status:
     def _end_gap(self, end: int) -> list[Event]:
         gap, self._gap = self._gap, None
         return [replace(gap, end=end)] if gap else []
-
-    def _end_state(self, end: int) -> list[Event]:
-        end = max(end, self._state.start)
-        ended = replace(self._state, end=end)
-        self._good_samples += self._good_in_state(end)
-        self._state, self._lost_before_state = Event(ended.kind, end), self._lost_before(end)
-        never_began = ended.kind == SignalState.STARTING.label and end == 0
-        return [] if never_began else [ended]
-
-    def _good_in_state(self, end: int) -> int:
-        """A short gap leaves the state good, but what was lost in it is no good signal."""
-        if self._state.kind != SignalState.GOOD.label:
-            return 0
-        return max(0, end - self._state.start - (self._lost_before(end) - self._lost_before_state))
-
-    def _lost_before(self, sample: int) -> int:
-        return self.samples_lost - int(np.count_nonzero(self._lost_in_block >= sample))

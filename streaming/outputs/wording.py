@@ -11,6 +11,10 @@ STATES = {
     "missing": ("No samples", "Check the cable or the radio link."),
 }
 
+COMPILER_THREAD = "ecgstream compiler"
+COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
+AWAITING_COMPILER = "The clean trace and the beats will catch up once the kernels are compiled."
+
 FULL_SHAPE_FS = 100
 COARSE_NOTE = (
     f"Below {FULL_SHAPE_FS} Hz the shape of the waves is coarse:"

@@ -9,7 +9,7 @@ from streaming.outputs.interface import Output, Update
 from streaming.outputs.outlet import Outlet
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP, Status
-from streaming.outputs.wording import STATES, clock, counted, percent, printable
+from streaming.outputs.wording import AWAITING_COMPILER, COMPILING, STATES, clock, counted, percent, printable
 
 BACKLOG_CHARACTERS = 1 << 18
 PROGRESS_EVERY_S = 10.0
@@ -28,6 +28,7 @@ class Commentary(Output):
         self._allowance = float(BURST_LINES)
         self._allowed_s = time.monotonic()
         self._left_out = 0
+        self._said_waiting = False
 
     def __enter__(self) -> Self:
         return self
@@ -54,6 +55,8 @@ class Commentary(Output):
     def start(self, status: Status) -> None:
         self._status = status
         self._introduce(status.info)
+        if status.compiling:
+            self.tell(COMPILING)
         self._started_s = time.monotonic()
         self._progress_due_s = self._started_s + PROGRESS_EVERY_S
 
@@ -62,14 +65,20 @@ class Commentary(Output):
             if line := self._event_line(event):
                 when = clock(event.start / self._status.info.fs, 1)
                 self._tell_sparingly(f"{when}  {line}", first=bool(event.message))
+        waiting = self._status.compiling and self._status.source_ended and not update.events
+        if waiting and not self._said_waiting:
+            self._said_waiting = True
+            self.tell(f"The signal has ended. {AWAITING_COMPILER} Ctrl-C leaves them out.")
         self._show(update)
 
     def finish(self, summary: Summary) -> None:
         if self._left_out:
             self.tell(f"({counted(self._left_out, 'more event')} not shown; --out and --jsonl have them all)")
-        if summary["samples"]:
+        if summary["samples"] and not self._status.compiling:
             for line in _closing_lines(summary):
                 self.tell(line)
+        for warning in summary.get("storage", {}).get("warnings", ()):
+            self.tell(f"Warning: {warning}.")
 
     def _show(self, update: Update) -> None:
         if time.monotonic() < self._progress_due_s or not self._outlet.idle:
@@ -112,5 +121,3 @@ def _closing_lines(summary: Summary) -> Iterator[str]:
     else:
         mean, lowest, highest = (summary[f"{name}_heart_rate_bpm"] for name in ("mean", "lowest", "highest"))
         yield f"Heart rate {mean:.0f} bpm (lowest {lowest:.0f}, highest {highest:.0f})."
-    for warning in summary.get("storage", {}).get("warnings", ()):
-        yield f"Warning: {warning}."

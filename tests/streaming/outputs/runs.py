@@ -99,7 +99,7 @@ def running(source, *outputs):
     thread = threading.Thread(target=run_stream, args=(source, *outputs, collector), kwargs={"stop": stop})
     thread.start()
     try:
-        wait_until(lambda: collector.status, limit_s=600)  # the kernels may have to be compiled
+        wait_until(lambda: collector.status and not collector.status.compiling, limit_s=600)
         yield collector
     finally:
         stop.set()

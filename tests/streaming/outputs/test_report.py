@@ -142,3 +142,10 @@ def test_a_letter_is_drawn_in_any_font_that_has_it_or_else_told(tmp_path, monkey
     assert "no installed font has the letters 心电," in capsys.readouterr().err
     with pytest.warns(MissingFontWarning):
         assert "Ⓐ ?? Отведение" in pages(tmp_path)[0]
+
+
+@poppler
+def test_a_run_below_100_hz_stores_and_reports_that_the_shape_is_coarse(tmp_path):
+    record(tmp_path, Block(ecg(10)[::5]), fs=FS / 5)
+    (note,) = summary_of(tmp_path)["source"]["notes"]
+    assert "coarse" in note and note in pages(tmp_path)[0]

@@ -19,12 +19,12 @@ ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 @pytest.fixture(autouse=True)
 def terminal(monkeypatch):
     monkeypatch.setattr(status, "SILENCE_S", 1e6)  # a busy machine is no silent source
-    for name, value in {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}.items():
+    for name, value in {"TERM": "xterm", "COLUMNS": "80", "LINES": "24", "TERM_PROGRAM": "any"}.items():
         monkeypatch.setenv(name, value)
 
 
 def shown(kind, source, encoding="utf-8"):
-    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, newline="\n")
     with kind(stream) as output:
         run_stream(source, output)
     return stream.buffer.getvalue().decode(encoding)
@@ -119,3 +119,8 @@ def test_clock():
 
 def test_only_nothing_reads_as_0_percent():
     assert [percent(0), percent(0.004), percent(0.004, 1), percent(1)] == ["0%", "under 1%", "0.4%", "100%"]
+
+
+@pytest.mark.parametrize(("fs", "notes"), [(49, 1), (96.95, 1), (99.98, 0), (250, 0)])
+def test_a_rate_below_100_hz_gets_one_note_that_the_shape_is_coarse(fs, notes):
+    assert shown(Commentary, Scripted([Block(ecg(1))], fs=fs)).count("waves is coarse") == notes
