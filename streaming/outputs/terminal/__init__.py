@@ -8,6 +8,8 @@ from typing import TextIO
 
 from streaming.outputs.terminal.commentary import Commentary
 
+CANNOT_DRAW = "This terminal has no escape sequences to draw a trace with; --view shows it in a browser."
+
 
 def open_commentary(*, data_on_stdout: bool) -> Commentary:
     """The run's commentary on standard error. `data_on_stdout` says that standard output is taken."""
@@ -18,6 +20,9 @@ def open_commentary(*, data_on_stdout: bool) -> Commentary:
 
         if can_draw():
             return Display(sys.stderr)
+        commentary = Commentary(sys.stderr)
+        commentary.tell(CANNOT_DRAW)
+        return commentary
     return Commentary(sys.stderr)
 
 

@@ -1,5 +1,7 @@
 """The live display: heart rate, signal state, traces and progress, redrawn in place."""
 
+import os
+import sys
 import time
 from collections.abc import Iterator
 from typing import IO, TextIO, cast
@@ -14,6 +16,7 @@ from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP, Status
 from streaming.outputs.terminal.commentary import Commentary
 from streaming.outputs.terminal.trace import Trace
+from streaming.outputs.terminal.windows_console import enable_escapes
 from streaming.outputs.wording import STATES, clock, counted, printable
 
 REDRAW_EVERY_S = 0.25
@@ -29,8 +32,12 @@ ALARM = Style(color="red", bold=True)
 
 
 def can_draw() -> bool:
-    console = Console(stderr=True)
-    return not console.is_dumb_terminal and not console.legacy_windows
+    return not Console(stderr=True).is_dumb_terminal and enable_escapes(sys.stderr)
+
+
+def _has_braille() -> bool:
+    """The fonts of Windows' classic console have none. Windows Terminal and the editors name themselves."""
+    return os.name != "nt" or "WT_SESSION" in os.environ or "TERM_PROGRAM" in os.environ
 
 
 class Display(Commentary):
@@ -103,7 +110,7 @@ class Display(Commentary):
     def _trace_rows(self, width: int) -> Iterator[list[Segment]]:
         delay_s = self._status.pipeline.delay
         for name, style, labels in (("raw", DIM, ["raw"]), ("clean", GREEN, ["clean", f"-{delay_s:.1f} s"])):
-            rows = self._traces[name].draw(width, TRACE_ROWS[name], braille=self._unicode)
+            rows = self._traces[name].draw(width, TRACE_ROWS[name], braille=self._unicode and _has_braille())
             for label, row in zip([*labels, *[""] * len(rows)], rows, strict=False):
                 yield [Segment(label.ljust(LABEL_WIDTH), DIM), Segment(row, style)]
 

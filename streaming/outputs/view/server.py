@@ -1,8 +1,8 @@
 """Serves the live page from a thread of its own, and streams the run to it as server-sent events."""
 
 import asyncio
+import errno
 import logging
-import os
 import socket
 import threading
 from contextlib import suppress
@@ -152,7 +152,8 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown address"
+        taken = error.errno == errno.EADDRINUSE
+        cause = "it is already in use" if taken else (error.strerror or str(error)).partition(" (while")[0]
         raise OutputError(
             f"cannot serve the live page on {host}, port {port}: {cause}; choose another port or address"
         ) from error

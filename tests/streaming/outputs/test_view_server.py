@@ -73,7 +73,10 @@ def test_the_address_for_every_interface_names_this_computer_and_each_token_is_n
 
 
 def test_a_port_that_is_taken_is_refused_in_one_line():
-    with LiveView() as view, pytest.raises(OSError, match=r"cannot serve the live page.*another port"):
+    with (
+        LiveView() as view,
+        pytest.raises(OSError, match=r"cannot serve the live page.*in use.*another port"),
+    ):
         LiveView(port=urlsplit(view.url).port)
 
 
