@@ -93,9 +93,9 @@ def test_raw_samples_go_ahead_and_the_results_catch_up_to_the_bit(compiled, tmp_
 
 
 def test_a_file_at_full_speed_waits_for_the_kernel(compiled):
-    waited = []
+    waited, seen = [], Collector()
     waiting = When(lambda status: status.compiling, lambda: (waited.append(seen.samples), compiled.set()))
-    assert run_stream(Scripted(in_blocks(ecg(5))), seen := Collector(), waiting)["beats"] == 6
+    assert run_stream(Scripted(in_blocks(ecg(5))), seen, waiting)["beats"] == 6
     assert set(waited) == {0}
 
 
