@@ -57,6 +57,8 @@ class SourceEvent:
 
     kind: str  # for events.csv: "reconnect", "disconnect", "warning", ...
     message: str = ""  # a line for the user, if any
+    # If the source doubts its own samples: what to advise on a bad signal from now on. "" ends the doubt.
+    advice: str | None = None
 
 
 @dataclass(frozen=True)

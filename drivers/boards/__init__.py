@@ -17,11 +17,13 @@ _MODULES = {
     "healthypi4": "protocentral",
     "healthypi5": "protocentral",
     "ads1292r": "protocentral",
-    "max30003": "protocentral",
+    "max30003": "lookalikes",
     "cyton": "cyton",
     "chords": "chords",
     "bitalino": "bitalino",
     "spikerbox": "spikerbox",
+    "max30001": "lookalikes",
+    "ads1293": "lookalikes",
 }
 
 BOARD_NAMES = tuple(_MODULES)

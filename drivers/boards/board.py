@@ -24,11 +24,12 @@ class Layout:
     """What a board's frames hold."""
 
     channels: tuple[Channel, ...]
-    rates: tuple[float, ...]  # the nominal ones, likeliest first; unless there is just one, it is measured
+    rates: tuple[float, ...]  # the nominal ones, likeliest first; the clock has the last word
     lead: int = 0  # the channel that carries the ECG unless the user names another
     wrap: int = 1  # samples after which the frame counter repeats; 1 if there is none
     notes: tuple[str, ...] = ()  # what the user should know, a line each
     scale_note: str = ""  # what the scale in millivolts takes for granted
+    other_firmware: str = ""  # what to try if the trace is too tall to be an ECG
 
 
 class Decoder(ABC):
@@ -63,8 +64,8 @@ class Board:
     bauds: tuple[int, ...]  # likeliest first
     decoder: Callable[[Setup], Decoder]
     handshake: Handshake | None = None
-    # Where boards share a frame: what a stream must also hold to be taken for this one, unless it is named.
-    telltale: re.Pattern[bytes] | None = None
+    # Where boards share a frame: whether the content of a stream shows that it is from this one.
+    telltale: Callable[[bytes], object] | None = None
 
 
 def raw_channel(name: str, bits: int, unit: str = UNCALIBRATED, counts_per_unit: float = 1) -> Channel:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 from drivers.boards import board_named
 from drivers.boards.board import Board, Setup
 from drivers.boards.frames import Frames
-from drivers.boards.identify import WINDOW, identify
+from drivers.boards.identify import WINDOW, identify, in_doubt, true_sender
 from drivers.boards.scaling import Scaling, check_positive
 from drivers.source import Block, Source, SourceError, StreamInfo
 
@@ -25,15 +25,19 @@ class _Capture(Source):
         layout = self._decoder.layout
         if layout is None or not self._first:
             other = identify(start[-WINDOW:])
-            remedy = (
-                f"it looks like --board {other.name}" if other else "check --board, and the baud rate used"
-            )
+            names = " or ".join([other.name] if other else in_doubt(start[-WINDOW:]))
+            remedy = f"it looks like --board {names}" if names else "check --board, and the baud rate used"
             raise SourceError(f"{name} holds no {board.name} frames; {remedy}")
+        if (sender := true_sender(board, start)) is not board:
+            raise SourceError(
+                f"{name} looks like {sender.name}, not {board.name}; give --board {sender.name}"
+            )
         if setup.fs is None and not layout.rates:
             raise SourceError(f"a capture of {board.name} does not tell its sample rate; give --fs HZ")
 
-        self._scaling = Scaling(layout, setup.leads, gain)
-        fs, notes = setup.fs or layout.rates[0], self._scaling.notes
+        fs = setup.fs or layout.rates[0]
+        self._scaling = Scaling(layout, fs, setup.leads, gain)
+        notes = self._scaling.notes
         if setup.fs is None and len(layout.rates) > 1:
             notes += (f"The frames do not tell their rate: assuming {fs:g} Hz; --fs gives another.",)
         self.info = StreamInfo(name, fs, self._scaling.channels, self._scaling.leads, notes=notes)

@@ -10,6 +10,7 @@ import numpy as np
 from drivers.blocks import LONGEST_BLOCK, missing_blocks, split_by_lead_off
 from drivers.boards.board import Layout
 from drivers.boards.frames import Frames
+from drivers.boards.plausibility import Plausibility
 from drivers.leads import named_leads
 from drivers.source import MILLIVOLTS, Block, SourceError
 
@@ -23,7 +24,9 @@ def check_positive(**values: float | None) -> None:
 class Scaling:
     """A layout with the user's choice of leads, and of their gain in counts per millivolt."""
 
-    def __init__(self, layout: Layout, leads: Sequence[str | int] = (), gain: float | None = None) -> None:
+    def __init__(
+        self, layout: Layout, fs: float, leads: Sequence[str | int] = (), gain: float | None = None
+    ) -> None:
         self.leads = named_leads(layout.channels, leads) if leads else (layout.lead,)
         channels = list(layout.channels)
         self._zero_counts = np.array([channel.zero_count for channel in channels], np.float64)
@@ -43,6 +46,7 @@ class Scaling:
         elif layout.scale_note:
             notes.append(layout.scale_note)
         self.channels, self.notes = tuple(channels), tuple(notes)
+        self._plausibility = Plausibility(channels[self.leads[0]], fs, layout.other_firmware)
 
     def blocks(self, frames: Frames, arrival_s: float | None = None) -> Iterator[Block]:
         """The frames in order, cut where an electrode comes off or on, with NaN for what was lost."""
@@ -53,7 +57,8 @@ class Scaling:
                 continue
             samples = (frames.counts[start:stop] - self._zero_counts) / self._counts_per_unit
             if frames.lead_off is None:
-                yield Block(samples, arrival_s=arrival_s)
+                events = self._plausibility.check(samples[:, self.leads[0]])
+                yield Block(samples, events=events, arrival_s=arrival_s)
             else:
                 for block in split_by_lead_off(samples, frames.lead_off[start:stop]):
                     yield replace(block, arrival_s=arrival_s)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.boards.board import Layout
 from drivers.boards.frames import Frames
 from drivers.boards.scaling import Scaling
 from drivers.link.connection import Connection, Request
@@ -44,7 +45,7 @@ class BoardSource(Source):
         self._connection = connection = Connection(socket, request, self._clock, self._stopping, notify)
         try:
             fs, self._first_measured_hz, rate_note = connection.choose_rate()
-            self._scaling = Scaling(connection.layout, request.leads, gain)
+            self._scaling = Scaling(connection.layout, fs, request.leads, gain)
         except BaseException:
             connection.close()
             raise
@@ -116,10 +117,7 @@ class BoardSource(Source):
                 yield self._no_samples()
                 continue
             before, self._connection = self._connection.layout, connection
-            if (
-                len(connection.layout.channels) != len(before.channels)
-                or connection.layout.rates != before.rates
-            ):
+            if _scales(connection.layout) != _scales(before) or connection.layout.rates != before.rates:
                 raise SourceError(f"the board on {self._socket.name} came back changed; start a new run")
             self._reconnects += 1
             self._news = (SourceEvent("reconnect", f"Reconnected to {self._socket.name}."),)
@@ -171,3 +169,7 @@ class BoardSource(Source):
 
     def close(self) -> None:
         self._connection.close()
+
+
+def _scales(layout: Layout) -> list[float | None]:
+    return [channel.counts_per_unit for channel in layout.channels]

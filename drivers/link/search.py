@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from drivers.boards import BOARD_NAMES, board_named
 from drivers.boards.board import Board
-from drivers.boards.identify import WINDOW, fits, identify
+from drivers.boards.identify import WINDOW, fits, identify, in_doubt, true_sender
 from drivers.link.line import Line, LinkLost
 from drivers.source import SourceError
 
@@ -22,6 +22,7 @@ _QUIET_S = 0.7  # longer than the pause between a radio's bursts
 _JUNK_BYTES = 384  # this much that is nobody's frames means the wrong baud rate
 _BOOT_TEXT_BYTES = 2048  # and this much text is no boot message
 _JUNK_S = 0.3  # what was under way at the old rate has arrived by then
+_CONTENT_S = 0.5  # for enough frames to tell a named board from those that share its frame
 _CALL_S = 6.0  # how long a named board is greeted
 _TEXT = re.compile(rb"[\t\r\n -~]+")
 
@@ -59,6 +60,9 @@ class Search:
                 found = self._probe()
         if found is None:
             raise SourceError(self._why_nothing())
+        if named is not None and found.board is named and named.telltale is not None:
+            self._line.listen(_CONTENT_S, lambda: self._line.heard_bytes >= WINDOW or None)
+            found = Found(true_sender(named, self._line.latest(WINDOW)))
         self._check_against_user(found.board)
         if found.board.handshake is not None and not found.greeting and named is None:
             # It was left streaming. Only its answer tells its settings.
@@ -78,10 +82,16 @@ class Search:
             if found := self._recognise():
                 return found
             enough = _BOOT_TEXT_BYTES if _is_text(line.latest(_JUNK_BYTES)) else _JUNK_BYTES
-            return False if line.heard_bytes >= enough and line.clock.now() - start_s >= _JUNK_S else None
+            if line.heard_bytes < enough or line.clock.now() - start_s < _JUNK_S:
+                return None
+            return None if in_doubt(line.latest(WINDOW)) else False  # the next heartbeat may tell
 
         found = line.listen(seconds, look)
         self._last_heard = line.latest(WINDOW) or self._last_heard
+        if found is None and line.heard_bytes >= WINDOW and (names := in_doubt(self._last_heard)):
+            raise SourceError(
+                f"{line.name} sends frames that several boards share; give --board {' or '.join(names)}"
+            )
         return found if isinstance(found, Found) else None
 
     def _scan(self, patience_s: float) -> Found | None:

@@ -98,7 +98,26 @@ class Max30003(Firmware):
 
     def frame(self, mv: float, lead_off: bool) -> bytes:
         count = convert(mv, lead_off, 2621.44, 0, -(2**17), 2**17 - 1)
-        return _envelope("iII", count >> 2 << 16 | count & 3, 0, 0)
+        return _envelope("iII", count << 6 | 0b010_111, 0, 0)  # the tags: last in the FIFO, no pacing pulse
+
+
+class Max30001(Firmware):
+    fs = 128
+
+    def frame(self, mv: float, lead_off: bool) -> bytes:
+        ecg = convert(mv, lead_off, 10485.76, 0, -(2**17), 2**17 - 1)
+        bioz = 50_000 + abs(self.count(512) // 2 - 128)  # at half the rate, with a breath every 4 s
+        return _envelope("iiHH", ecg, bioz, 0, 0)
+
+
+class Ads1293(Firmware):
+    """Library 2, with three electrodes: the sketch works lead III out."""
+
+    fs = 200
+
+    def frame(self, mv: float, lead_off: bool) -> bytes:
+        first, second = (convert(share * mv, lead_off, 6116.69, 0, -(2**22), 2**22) for share in (0.6, 1))
+        return _envelope("iii", first, second, second - first)
 
 
 class HealthyPi4(Firmware):

@@ -50,6 +50,7 @@ class Status:
         self._good_beats = 0
         self._states = States()
         self._lead_off = False
+        self._sources_advice = ""
         self._gap: Event | None = None
         self._heard_s = time.monotonic()
         self._source_ended_s: float | None = None
@@ -83,11 +84,15 @@ class Status:
         """What to do about a state. Nothing can be done about a recording's."""
         if self.compiling and state == SignalState.STARTING.label:
             return AWAITING_COMPILER
-        return STATES[state][1] if self.info.live else ""
+        doubted = self._sources_advice and state in ("noisy", "clipping", "flat")
+        return (self._sources_advice if doubted else STATES[state][1]) if self.info.live else ""
 
     def add_block(self, block: Block, leads: Samples) -> tuple[Arrival, list[Event]]:
         """Counts a block as it arrives. `leads` are the columns that will be processed."""
         events = [Event(event.kind, self.samples, self.samples, event.message) for event in block.events]
+        for event in block.events:
+            if event.advice is not None:
+                self._sources_advice = event.advice
         lost = NONE_LOST
         if len(leads):
             self._lead_off = block.lead_off

@@ -1,5 +1,6 @@
 """Boards for tests: scripted or simulated, in virtual time or on a pseudo-terminal."""
 
+import struct
 import sys
 import threading
 import time
@@ -44,6 +45,10 @@ def olimex_frame(number, value=None):
         + bytes(8)
         + b"\1"
     )
+
+
+def envelope(kind, payload):
+    return b"\x0a\xfa" + struct.pack("<HB", len(payload), kind) + payload + b"\x00\x0b"
 
 
 def wire_frames(name, count):

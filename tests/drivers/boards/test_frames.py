@@ -10,7 +10,7 @@ from drivers.boards import board_named
 from drivers.boards.board import Setup
 from drivers.boards.scaling import Scaling
 from drivers.source import SourceError
-from tests.drivers.rig import decode, olimex_frame, wire_frames
+from tests.drivers.rig import decode, envelope, olimex_frame, wire_frames
 
 CYTON = "A0 2A 00AEC3 FFA89E 7FFFFF 800000 000000 000001 FFFFFF 000000 0010 FFF0 1F40 C0"
 ADS1292R = "0AFA 0900 02 38FF E803 0000 4800 00 000B"
@@ -22,10 +22,6 @@ def values(name, data, **setup):
     decoder, counts, _ = decode(name, data, **setup)
     channels = decoder.layout.channels
     return {c.name: (counts[:, n] - c.zero_count) / c.counts_per_unit for n, c in enumerate(channels)}
-
-
-def envelope(kind, payload):
-    return b"\x0a\xfa" + struct.pack("<HB", len(payload), kind) + payload + b"\x00\x0b"
 
 
 @pytest.mark.parametrize(
@@ -96,7 +92,7 @@ def test_microvolts_per_count(name, microvolts):
 @pytest.mark.parametrize("name", ["ascii", "olimex", "healthypi5", "chords"])
 def test_an_uncalibrated_board_says_so_and_takes_a_gain(name):
     decoder, counts, _ = decode(name, b"".join(wire_frames(name, 100)))
-    plain, scaled = Scaling(decoder.layout), Scaling(decoder.layout, gain=200)
+    plain, scaled = Scaling(decoder.layout, 250), Scaling(decoder.layout, 250, gain=200)
     assert not plain.channels[0].calibrated
     assert any("--gain" in note for note in plain.notes)
     assert scaled.channels[0].calibrated
@@ -107,9 +103,9 @@ def test_an_uncalibrated_board_says_so_and_takes_a_gain(name):
 
 def test_leads_by_name_or_index():
     layout = decode("cyton", bytes.fromhex(CYTON))[0].layout
-    assert Scaling(layout, ["ch3", "0"]).leads == (2, 0)
+    assert Scaling(layout, 250, ["ch3", "0"]).leads == (2, 0)
     with pytest.raises(SourceError, match="ch8"):
-        Scaling(layout, ["ch9"])
+        Scaling(layout, 250, ["ch9"])
 
 
 def cyton_frame(counter, first=0, stop=0xC0, rest=bytes(21)):
