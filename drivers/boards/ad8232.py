@@ -85,8 +85,14 @@ class _EvenLineDecoder(TextDecoder):
         return replace(layout, channels=tuple(channels), scale_note=_SCALE_NOTE)
 
 
+def has_a_delay(lines_per_s: float) -> bool:
+    """Whether a sketch is too slow to fill even 9600 baud. Its own loop then sets the pace."""
+    return lines_per_s < 0.9 * BYTES_PER_S / _GRID_BYTES
+
+
 def _decoder(setup: Setup) -> Decoder:
-    return _EvenLineDecoder(setup) if (setup.baud or 0) >= _UNSATURATED_BAUD else ByteClockDecoder(setup)
+    even = (setup.baud or 0) >= _UNSATURATED_BAUD or (setup.fs is not None and has_a_delay(setup.fs))
+    return _EvenLineDecoder(setup) if even else ByteClockDecoder(setup)
 
 
 AD8232 = Board("ad8232", (9600, 115200), _decoder)

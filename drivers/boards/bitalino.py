@@ -140,5 +140,6 @@ BITALINO = Board(
         patience_s=1.0,
         start=_start,
         stop=_STOP,
+        sets_rate=True,
     ),
 )

@@ -56,6 +56,7 @@ class Handshake:
     refusal: tuple[bytes, str] | None = None  # what it says when it cannot stream, and what that means
     # One board's hello can be another's command, so an unknown board is greeted from the lowest risk up.
     risk: int = 0
+    sets_rate: bool = False  # `start` passes --fs on to the board, which takes only some rates
 
 
 @dataclass(frozen=True)

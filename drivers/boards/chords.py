@@ -19,7 +19,7 @@ _MODELS = {
     "UNO-R4": (14, 500),
     "RPI-PICO-RP2040": (12, 500),
     "STM32F4-BLACK-PILL": (12, 500),
-    "STM32G4-CORE-BOARD": (12, 500),
+    "STM32G4-CORE-BOARD": (12, 500),  # the vendor's web program says 250; the clock decides
     "GIGA-R1": (16, 500),
     "NPG-LITE": (12, 500),
     "NPG-LITE-3CH": (12, 500),

@@ -94,7 +94,8 @@ def _ads1293_layout(third: str, rates: tuple[float, ...]) -> Layout:
     leads = tuple(
         Channel(name, counts_per_unit=_ADS1293_COUNTS_PER_MV, bits=24) for name in ("I", "II", third)
     )
-    return Layout(leads, rates, lead=1, scale_note=UNCONFIRMED)
+    other_rates = "A sketch that is set to 40, 80, 160, 320, 640 or 1280 samples a second needs --gain 9333."
+    return Layout(leads, rates, lead=1, scale_note=f"{UNCONFIRMED} {other_rates}")
 
 
 class Ads1293Decoder(EnvelopeDecoder):

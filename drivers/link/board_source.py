@@ -12,7 +12,9 @@ from drivers.boards.scaling import Scaling
 from drivers.link.connection import Connection, Request
 from drivers.link.line import LinkLost
 from drivers.link.ports import Socket
+from drivers.link.troubles import Troubles
 from drivers.live.clock import Clock
+from drivers.live.flow import FlowCheck
 from drivers.live.timeline import Timeline
 from drivers.source import Block, Source, SourceError, SourceEvent, StreamInfo
 
@@ -23,9 +25,6 @@ _IDLE_PAUSE_S = 0.01
 _HEARTBEAT_S = 0.2
 _SILENT_S = 5.0
 _RETRY_S = 0.25
-_RATE_TOLERANCE = 0.01
-_RATE_SPAN_S = 2.5
-_RATE_UNCERTAINTY_S = 0.02  # of the time that a measured rate rests on
 
 
 class BoardSource(Source):
@@ -49,11 +48,16 @@ class BoardSource(Source):
         except BaseException:
             connection.close()
             raise
-        self._request = replace(request, board=connection.board, baud=connection.baud)
+        self._request = replace(request, board=connection.board, baud=connection.baud, fs=connection.setup.fs)
         self._timeline = Timeline(fs, connection.layout.wrap)
         self._last_frames_s = self._clock.now()
         self._reconnects = 0
-        self._rate_reported = False
+        self._flow = FlowCheck(fs, self._timeline.meter)
+        handshake = connection.board.handshake
+        settable = handshake is not None and handshake.sets_rate
+        self._troubles = Troubles(
+            socket, self._flow, fs, counted=connection.layout.wrap > 1, settable=settable
+        )
         self._news: tuple[SourceEvent, ...] = ()  # for the next samples that are delivered
 
         board = connection.board.name
@@ -82,22 +86,27 @@ class BoardSource(Source):
 
     def _stream(self) -> Iterator[Block]:
         clock, polls = self._clock, 0
-        self._last_frames_s = heartbeat_s = clock.now()
+        self._last_frames_s = heartbeat_s = polled_s = clock.now()
+        silent_s = 0.0  # spent listening in vain
         silence_reported = last_poll = False
         while not last_poll:
             last_poll = self._stopping.is_set()
+            # The port is known to have been silent only until just before the read. This program may be
+            # stopped at any moment, and the computer may sleep; neither is the board's silence.
+            before_s, polled_s = polled_s, clock.now()
+            silent_s += min(polled_s - before_s, _HEARTBEAT_S)
             arrived = self._connection.read()
             for time_s, frames in arrived:
                 if frames.span:
-                    self._last_frames_s, silence_reported = time_s, False
+                    self._last_frames_s, silent_s, silence_reported = time_s, 0.0, False
+                    self._flow.add(len(frames.counts), time_s)
                 yield from self._deliver(self._timeline.add(frames, time_s))
-            # A clock read after the yields would count the caller's slowness as the board's silence.
-            now_s = arrived[-1][0] if arrived else clock.now()
-            if now_s - heartbeat_s >= _HEARTBEAT_S:
-                heartbeat_s = now_s
-                yield from self._deliver(self._timeline.idle(now_s))
-                yield self._check_rate()
-            if now_s - self._last_frames_s > _SILENT_S and not silence_reported:
+            if polled_s - heartbeat_s >= _HEARTBEAT_S:
+                heartbeat_s = polled_s
+                if silent_s > _SILENT_S:
+                    yield from self._deliver(self._timeline.idle(polled_s))
+                yield self._no_samples("warning", *self._troubles.news(polled_s, silent=silent_s > 1))
+            if silent_s > _SILENT_S and not silence_reported:
                 silence_reported = True
                 yield from self._all_that_is_held()
                 cause = f"No samples from {self._socket.name} for {_SILENT_S:g} s"
@@ -114,7 +123,7 @@ class BoardSource(Source):
                 connection = Connection(self._socket, self._request, self._clock, self._stopping)
             except SourceError:
                 yield from self._deliver(self._timeline.idle(self._clock.now()))
-                yield self._no_samples()
+                yield self._no_samples("warning", *self._troubles.news(self._clock.now(), silent=True))
                 continue
             before, self._connection = self._connection.layout, connection
             if _scales(connection.layout) != _scales(before) or connection.layout.rates != before.rates:
@@ -133,27 +142,12 @@ class BoardSource(Source):
         for frames in released:
             for block in self._scaling.blocks(frames, self._clock.as_monotonic(self._last_frames_s)):
                 if self._news and (block.lead_off or not np.isnan(block.samples[0, 0])):
-                    block, self._news = replace(block, events=self._news), ()
+                    block, self._news = replace(block, events=self._news + block.events), ()
                 yield block
 
-    def _no_samples(self, kind: str | None = None, message: str = "") -> Block:
-        events = (SourceEvent(kind, message),) if kind else ()
+    def _no_samples(self, kind: str = "", *messages: str) -> Block:
+        events = tuple(SourceEvent(kind, message) for message in messages)
         return Block(np.empty((0, len(self.info.channels))), events=events)
-
-    def _check_rate(self) -> Block:
-        meter, fs = self._timeline.meter, self.info.fs
-        if self._rate_reported or meter.rate_hz is None or meter.span_s < _RATE_SPAN_S:
-            return self._no_samples()
-        error = meter.rate_hz / fs - 1
-        if abs(error) <= _RATE_TOLERANCE + _RATE_UNCERTAINTY_S / meter.span_s:
-            return self._no_samples()
-        self._rate_reported = True
-        return self._no_samples(
-            "warning",
-            f"The board sends {meter.rate_hz:.1f} samples a second, not {fs:g}, so heart rates read"
-            f" {abs(fs / meter.rate_hz - 1):.1%} too {'high' if error < 0 else 'low'}."
-            f" Give --fs {meter.rate_hz:.4g} next time.",
-        )
 
     def stop(self) -> None:
         self._stopping.set()

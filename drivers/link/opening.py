@@ -7,8 +7,10 @@ from drivers.boards.scaling import check_positive
 from drivers.link.board_source import BoardSource
 from drivers.link.connection import Request
 from drivers.link.ports import SerialSocket, Socket
+from drivers.link.troubles import shared_with
+from drivers.live.flow import too_slow
 from drivers.live.read_ahead import ReadAhead
-from drivers.source import Source
+from drivers.source import LOWEST_FS, Source, SourceError
 
 
 def open_board(
@@ -27,8 +29,15 @@ def open_board(
     seconds, during which `notify` is given a line now and then. Raises SourceError.
     """
     check_positive(baud=baud, fs=fs, gain=gain)
+    if fs is not None and fs < LOWEST_FS:
+        raise SourceError(f"--fs gives {too_slow(fs)}")
     request = Request(board_named(board) if board else None, baud, fs, tuple(map(str, leads)))
     socket = port if isinstance(port, Socket) else SerialSocket(port)
     if port is None:
-        notify(f"Listening on {socket.name}, the only port that could be a board.")
-    return ReadAhead(BoardSource(socket, request, gain=gain, notify=notify))
+        notify(f"Listening on {socket.name}, the likeliest port for a board.")
+    try:
+        return ReadAhead(BoardSource(socket, request, gain=gain, notify=notify))
+    except SourceError as error:
+        if readers := socket.other_readers():  # whatever went wrong, that is the likeliest cause
+            raise SourceError(f"{error}. But {shared_with(readers)} first") from None
+        raise

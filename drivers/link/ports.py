@@ -12,9 +12,13 @@ import serial
 from serial.tools.list_ports import comports
 from serial.tools.list_ports_common import ListPortInfo
 
+from drivers.link.other_readers import other_readers
 from drivers.source import SourceError
 
 ListPorts: TypeAlias = Callable[[], Iterable[ListPortInfo]]
+
+# pyserial asks Windows for 4,096 bytes, which a board at 230400 baud fills in 0.18 s. This holds 45 s.
+RECEIVE_BUFFER_BYTES = 1 << 20
 
 # What pyserial lets through when a port fails or refuses a setting.
 PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError, OverflowError, NotImplementedError)
@@ -22,6 +26,9 @@ if sys.platform != "win32":
     import termios
 
     PORT_ERRORS += (termios.error,)
+
+# Windows makes ports with this null address for devices that call it, which no board does.
+_INCOMING_BLUETOOTH = "&000000000000_"
 
 
 class Port(Protocol):
@@ -45,6 +52,10 @@ class Socket(ABC):
     def open(self, baud: int) -> Port:
         """Raises SourceError if there is nothing to open."""
 
+    def other_readers(self) -> list[str]:
+        """The other programs that have it open, where that can be known. This may take a while."""
+        return []
+
 
 class SerialSocket(Socket):
     """A device or a pyserial URL; without a name, the only port that could be a board."""
@@ -62,9 +73,15 @@ class SerialSocket(Socket):
         write_s = None if self.name.startswith("rfc2217://") else 1.0  # that one allows no limit
         try:
             # Two readers of one port would each get half of the bytes.
-            return serial.serial_for_url(self.name, baud, timeout=0, write_timeout=write_s, exclusive=True)
+            port = serial.serial_for_url(self.name, baud, timeout=0, write_timeout=write_s, exclusive=True)
         except Exception as error:  # a malformed URL can raise anything
             raise SourceError(f"cannot open {self.name}: {self._why(error)}") from None
+        if hasattr(port, "set_buffer_size"):  # on Windows
+            port.set_buffer_size(rx_size=RECEIVE_BUFFER_BYTES, tx_size=4096)
+        return port
+
+    def other_readers(self) -> list[str]:
+        return other_readers(self.name)
 
     def _follow_renaming(self) -> None:
         """A board that is plugged in again may come back as the next ttyUSB or COM number."""
@@ -100,6 +117,7 @@ def _candidates(ports: Iterable[ListPortInfo]) -> list[ListPortInfo]:
     """USB and Bluetooth ports. Built-in ones are always there, and are seldom a board."""
     marks = ("rfcomm", "bthenum", "bitalino")
     found = [p for p in ports if p.vid is not None or any(m in f"{p.device} {p.hwid}".lower() for m in marks)]
+    found = [p for p in found if _INCOMING_BLUETOOTH not in p.hwid]
     return sorted(found, key=lambda port: port.device)
 
 
@@ -109,6 +127,8 @@ def _describe(ports: Iterable[ListPortInfo]) -> str:
 
 def _only_candidate(ports: list[ListPortInfo]) -> str:
     candidates = _candidates(ports)
+    # A Bluetooth port is listed whether or not its device is near, but a USB port only while plugged in.
+    candidates = [port for port in candidates if port.vid is not None] or candidates
     if len(candidates) > 1:
         raise SourceError(f"several ports could be the board; name one of {_describe(candidates)}")
     if not candidates:

@@ -11,8 +11,10 @@ from typing import NamedTuple
 from drivers.boards import BOARD_NAMES, board_named
 from drivers.boards.board import Board
 from drivers.boards.identify import WINDOW, fits, identify, in_doubt, true_sender
+from drivers.boards.lines import LineSplitter, read_line
 from drivers.link.line import Line, LinkLost
-from drivers.source import SourceError
+from drivers.live.flow import too_slow
+from drivers.source import LOWEST_FS, SourceError
 
 COMMON_BAUDS = (9600, 115200, 57600, 230400, 222222, 38400, 19200, 250000, 500000)
 
@@ -56,6 +58,8 @@ class Search:
             found = self._call(named, _CALL_S) or self._scan(_QUIET_S)
         else:
             found = self._scan(_BOOT_S) or self._wait_for_boot()
+            if found is None or named not in (None, found.board):
+                refuse_slow_lines(self._line)
             if found is None and named is None and self._line.quiet_for(_QUIET_S):
                 found = self._probe()
         if found is None:
@@ -197,6 +201,17 @@ class Search:
             return f"{name} sends text with no line end; use Serial.println in the sketch, or {remedy}"
         last_line = b"".join(_TEXT.findall(heard)).strip().splitlines()[-1:] or [b""]
         return f"{name} sends text but no samples, lately {last_line[0][:80].decode()!r}; {remedy}"
+
+
+def refuse_slow_lines(line: Line) -> None:
+    """Raises SourceError if a sketch prints its numbers too seldom for an ECG, or even to be recognised."""
+    lines = LineSplitter()
+    readings = [(time_s, r) for time_s, data in line.heard for r in map(read_line, lines.split(data)) if r]
+    times_s = [time_s for time_s, reading in readings if reading.labels == readings[-1][1].labels]
+    if len(times_s) >= 3 and (span_s := times_s[-1] - times_s[0]) >= _QUIET_S:
+        rate_hz = (len(times_s) - 1) / span_s
+        if rate_hz < LOWEST_FS and not line.quiet_for(2 / rate_hz):  # else it has stopped, and is not slow
+            raise SourceError(f"{line.name} sends only {too_slow(rate_hz)}")
 
 
 def _is_text(data: bytes) -> bool:

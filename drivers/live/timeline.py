@@ -8,11 +8,14 @@ gap all samples stay late by its length. So frames that come late are held until
 from collections import deque
 from dataclasses import dataclass
 
+import numpy as np
+
 from drivers.boards.frames import Frames, no_frames
 from drivers.live.rate import Arrival, RateMeter, lateness_s
 
 _LATE_S = 0.1  # less than this is put down to the operating system
 _LATE_AT_DAMAGE_S = 0.012  # at a loss in an otherwise smooth flow, the clock is heeded more closely
+_UNCERTAINTY_S = 0.02  # of a place that only the clock gives; USB bridges hold bytes for up to 16 ms
 _SETTLE_S = 0.75  # lateness that has not shrunk for this long is a gap
 _SHRINKING_S = 0.03
 _LONGEST_HOLD_S = 30.0
@@ -140,14 +143,23 @@ class Timeline:
         """The last burst of a stream is seldom full, so it looks late, and nothing follows to clear it."""
         first = self._held[0]
         marked = first.after_unplugging or any(batch.frames.gaps for batch in self._held)
-        usual_s = max(self._harmless_silences_s, default=0.0)
-        return not marked and first.silence_s <= usual_s + _LATE_S
+        return not marked and first.silence_s <= self._longest_burst_s
+
+    @property
+    def _longest_burst_s(self) -> float:
+        return max(self._harmless_silences_s, default=0.0) + _LATE_S
 
     def _place_of_gap(self, lateness: list[float]) -> tuple[Frames, int]:
-        """At the silence, unless the decoder saw a loss just after it: frames that waited in a full buffer,
-        or for their burst, come after the silence but before the loss."""
+        """At the silence, unless frames waited in a full buffer, or for their burst. Those come after the
+        silence but before the loss."""
         first = self._held[0]
-        if first.after_unplugging or 0 in first.frames.gaps:
+        if first.after_unplugging:
+            return first.frames, 0
+        # The samples beyond those that the board has taken since the silence ended.
+        backlog = first.frames.span + lateness[0] - min(lateness)
+        if backlog > self._longest_burst_s * self._fs and (place := self._end_of_backlog(backlog)):
+            return place
+        if 0 in first.frames.gaps:
             return first.frames, 0
         for batch, late in zip(self._held, lateness, strict=True):
             if gaps := batch.frames.gaps:
@@ -155,6 +167,35 @@ class Timeline:
             if late - min(lateness) <= _LATE_S * self._fs:  # no backlog any more
                 break
         return first.frames, min(first.frames.begun_earlier, len(first.frames.counts))
+
+    def _end_of_backlog(self, backlog: float) -> tuple[Frames, int] | None:
+        """A full buffer keeps its oldest bytes. The clock shows about where they end. A loss that the decoder
+        saw there shows it exactly, and so does the end of a read that emptied the port."""
+        start = self._held[0].end - self._held[0].frames.span
+        marks, ends = [], []
+        for batch in self._held:
+            frames, lost = batch.frames, 0
+            beyond = batch.end - frames.span - start - backlog  # how far the batch begins past the estimate
+            ends.append((abs(beyond), frames))
+            for row in sorted(frames.gaps):
+                lost += max(frames.gaps[row], 0)
+                marks.append((abs(beyond + row + lost), frames, row))
+        if marks:
+            distance, frames, row = min(marks, key=lambda mark: mark[0])
+            if distance <= self._longest_burst_s * self._fs or self._wrap > 1:
+                return frames, row
+        distance, frames = min(ends, key=lambda end: end[0])
+        if distance <= _UNCERTAINTY_S * self._fs + 1:
+            frames.counts[: frames.begun_earlier] = np.nan  # half from before the loss, and half from after
+            return frames, 0
+        for batch in self._held:
+            if (after := round(batch.end - start - backlog)) >= 0:
+                row, unsure = max(len(batch.frames.counts) - after, 0), round(_UNCERTAINTY_S * self._fs) + 1
+                batch.frames.counts[max(row - unsure, 0) : row + unsure] = (
+                    np.nan
+                )  # they may lie on either side
+                return batch.frames, row
+        return None
 
     def _insert_gap(self, lateness: list[float]) -> None:
         first, missing = self._held[0], min(lateness)

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         metavar="PORT",
         help="a serial port such as /dev/ttyUSB0 or COM3, or a pyserial URL such as socket://HOST:PORT"
-        " (default: the only USB or Bluetooth serial port)",
+        " (default: the only USB serial port, or else the only Bluetooth one)",
     )
     parser.add_argument(
         "--board",
@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fs",
         type=float,
         metavar="HZ",
-        help="the sample rate; a BITalino is set to it, 100 or 1000 (default: the board's own, or measured)",
+        help="the sample rate; a BITalino is set to it, 100 or 1000"
+        " (default: the board's own if the clock bears it out, or else measured)",
     )
     parser.add_argument(
         "--lead",

@@ -5,6 +5,7 @@ import os
 import socket
 import threading
 from contextlib import suppress
+from unittest.mock import Mock
 
 import pytest
 import serial
@@ -28,8 +29,8 @@ def test_the_only_usb_port_is_chosen():
 
 
 def test_several_candidates_are_listed_and_none_is_opened():
-    present = [listed("usb0", 0x2341, "Arduino Uno"), listed("rfcomm0"), listed("built-in")]
-    with pytest.raises(SourceError, match=r"one of rfcomm0, usb0 \(Arduino Uno\)$"):
+    present = [listed("usb0", 0x2341, "Arduino Uno"), listed("usb1", 0x1A86), listed("built-in")]
+    with pytest.raises(SourceError, match=r"one of usb0 \(Arduino Uno\), usb1$"):
         SerialSocket(None, lambda: present)
 
 
@@ -111,3 +112,30 @@ def test_a_pyserial_url():
 def test_numbers_are_checked_before_any_port_is_opened(flag):
     with pytest.raises(SourceError, match=f"--{flag} must be a positive"):
         open_board("nonsense://x", **{flag: 0})
+
+
+def bluetooth(device, hwid):
+    port = listed(device, description="Standard Serial over Bluetooth link")
+    port.hwid = rf"BTHENUM\{{00001101-0000-1000-8000-00805F9B34FB}}_{hwid}"
+    return port
+
+
+INCOMING = bluetooth("COM3", r"LOCALMFG&0000\7&1B2C&0&000000000000_00000000")
+PAIRED = bluetooth("COM4", r"LOCALMFG&0002\7&1B2C&0&201607181234_C00000000")
+
+
+def test_on_windows_a_usb_board_goes_before_the_ports_that_bluetooth_makes():
+    assert (
+        SerialSocket(None, lambda: [listed("COM1"), INCOMING, PAIRED, listed("COM7", 0x2341)]).name == "COM7"
+    )
+
+
+def test_on_windows_a_bluetooth_board_is_the_outgoing_port_of_its_pair():
+    assert SerialSocket(None, lambda: [listed("COM1"), INCOMING, PAIRED]).name == "COM4"
+
+
+def test_on_windows_the_receive_buffer_holds_many_seconds_of_the_fastest_board(monkeypatch):
+    port = Mock(spec=["set_buffer_size"])
+    monkeypatch.setattr(ports.serial, "serial_for_url", lambda *_, **__: port)
+    SerialSocket("COM7", list).open(230400)
+    assert port.set_buffer_size.call_args.kwargs["rx_size"] > 30 * 23040
