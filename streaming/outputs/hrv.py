@@ -42,7 +42,7 @@ class Rhythm:
 
     def figures(self, good_signal_fraction: float | None) -> dict[str, float | None]:
         """For summary.json. A figure is None if it has too few intervals, or if the signal was never good."""
-        counted = self if good_signal_fraction else Rhythm()
+        counted = Rhythm() if good_signal_fraction == 0 else self
         return counted._rate.figures() | counted._variability.figures()
 
     def _add_interval(self, interval: _Interval, rate_bpm: float) -> None:

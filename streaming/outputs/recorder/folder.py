@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from time import monotonic
 
+from drivers.files.run_folder import FINAL_SUMMARY
 from streaming.outputs.backlog import Backlog
 from streaming.outputs.interface import Output, OutputError, Update
 from streaming.outputs.recorder.run_files import RUN_FILES, RunFiles, is_disk_full
@@ -72,7 +73,7 @@ class Recorder(Output):
 
 
 def _check_folder(folder: Path) -> None:
-    if taken := [name for name in RUN_FILES if os.path.lexists(folder / name)]:
+    if taken := [name for name in (*RUN_FILES, FINAL_SUMMARY) if os.path.lexists(folder / name)]:
         raise OutputError(f"{folder} already holds a run ({taken[0]}); name a new folder, or move that one")
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():

@@ -7,6 +7,7 @@ A stored sample is never overwritten. A new scale gets a new signal file, and th
 disk holds the new one and a header that names it.
 """
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -99,7 +100,6 @@ class SignalWriter:
         self._header_path, self._usual_path = folder / f"{name}.hea", folder / f"{name}.dat"
         self._backup = backup
         self._extremes = [np.empty(0)] * len(channels)
-        self._files_made = 1
         self._rescale_from = 0
         self._file = _SignalFile(self._usual_path, [Scale.first(channel) for channel in channels])
         try:
@@ -184,8 +184,8 @@ class SignalWriter:
 
     def _copied(self, scales: list[Scale]) -> _SignalFile:
         """A file that holds the record on new scales, and that the header names."""
-        self._files_made += 1
-        new = _SignalFile(self._usual_path.with_stem(f"{self._name}_{self._files_made}"), scales)
+        paths = (self._usual_path.with_stem(f"{self._name}_{number}") for number in itertools.count(2))
+        new = _SignalFile(next(path for path in paths if not path.exists()), scales)
         try:
             blurred = False
             for samples in self._file.read():

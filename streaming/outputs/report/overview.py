@@ -26,6 +26,7 @@ SHORTEST_BIN_S = 2.5  # holds a beat even at 24 bpm
 TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200)
 TEMPLATE_MM = 20, 25  # on the paper, which is drawn at twice its size
 UNKNOWN = "Unknown"
+NO_RATE_STORED = "No heart rate is stored. Replay the run to look for its beats again."
 ENDINGS = {
     "finished": "At its end",
     "stopped": "Stopped by the user",
@@ -73,9 +74,7 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
     for x_mm, heading, rows in ((0, "Recording", recording), (95, "Signal", signal), (180, "Rhythm", rhythm)):
         sheet.heading(x_mm, 26, heading)
         sheet.table(32, (x_mm, x_mm + 25), rows)
-    sheet.text(
-        180, 55, "Rates are over all good beats; SDNN and RMSSD over the dominant class.", FAINT, size=7
-    )
+    sheet.text(180, 55, "Rates count all good beats; SDNN and RMSSD, normal ones.", FAINT, size=7)
     if is_coarse(run.fs):
         sheet.text(0, 20, COARSE_NOTE, FAINT)
     troubles = [f"Error: {summary['error']}"] if summary["error"] else []
@@ -100,7 +99,8 @@ def _trend(axes: Axes, run: StoredRun) -> None:
         axes.set_ylim(max(0, rates.min() - 10), rates.max() + 10)
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     else:
-        axes.text(0.5, 0.5, "The signal never supported a heart rate.", ha="center", transform=axes.transAxes)
+        reason = NO_RATE_STORED if run.warnings else "The signal never supported a heart rate."
+        axes.text(0.5, 0.5, reason, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
     _mark_bad_stretches(axes, run, length_s)
     axes.set(xlim=(0, length_s), ylabel="bpm")
@@ -126,7 +126,8 @@ def _mark_bad_stretches(axes: Axes, run: StoredRun, length_s: float) -> None:
         foot = axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 0.06), transform=foot, color=BAD_COLOURS[kind], linewidth=0.2)
     if not kinds:
-        axes.text(1, 1.06, "No bad stretches", color=FAINT, ha="right", transform=axes.transAxes)
+        none = "No bad stretch is stored" if run.warnings else "No bad stretches"
+        axes.text(1, 1.06, none, color=FAINT, ha="right", transform=axes.transAxes)
     else:
         keys = [Patch(color=BAD_COLOURS[kind], label=choices.BAD_KINDS[kind]) for kind in kinds]
         axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 0.99), ncols=len(keys), frameon=False)

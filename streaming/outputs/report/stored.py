@@ -13,6 +13,7 @@ from drivers.source import MILLIVOLTS, Channel, Samples, SourceError
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP
+from streaming.outputs.wording import STATES
 
 STORED_BEAT = np.dtype(
     [
@@ -72,7 +73,7 @@ class StoredRun:
     @property
     def rated_beats(self) -> NDArray[np.void]:
         """The beats at which the stream gave a heart rate. A run that was never good has none."""
-        beats = self.beats if self.summary["good_signal_fraction"] else self.beats[:0]
+        beats = self.beats[:0] if self.summary["good_signal_fraction"] == 0 else self.beats
         return beats.compress(np.isfinite(beats["heart_rate_bpm"]))
 
 
@@ -106,7 +107,7 @@ def _read_run(folder: RunFolder) -> StoredRun:
     unknown = {"source": {"name": folder.path.resolve().name}, "settings": {}, "started": None}
     summary: Summary = unknown | {"ended": None, "error": None} | folder.summary
     if not summary["ended"] or summary.get("samples") != length:
-        summary |= _recount(length, header.fs, events, summary)
+        summary |= _recount(length, header.fs, events, summary.get("samples_lost"))
     # Release 1.0.0 stored rates over the dominant class alone, and even for a signal that was never good.
     rhythm = Rhythm()
     rhythm.add(beats)
@@ -117,14 +118,15 @@ def _read_run(folder: RunFolder) -> StoredRun:
     return StoredRun(summary, header.fs, name, calibrated, length, raw, clean, beats, events, folder.warnings)
 
 
-def _recount(samples: int, fs: float, events: list[Event], older: Summary) -> Summary:
-    """A killed run's summary is some seconds older than its other files."""
-    counts: Summary = {"samples": samples, "duration_s": samples / fs}
-    if not events:
-        return counts | {name: older.get(name) for name in ("samples_lost", "good_signal_fraction")}
-    return counts | {
-        "samples_lost": sum(event.length for event in events if event.kind == GAP),
-        "good_signal_fraction": _good_samples(events) / max(samples, 1),
+def _recount(samples: int, fs: float, events: list[Event], lost_so_far: int | None) -> Summary:
+    """A killed run's summary is some seconds older than its other files. What they do not tell is None."""
+    lost = sum(event.length for event in events if event.kind == GAP)
+    judged = any(event.kind in STATES for event in events)
+    return {
+        "samples": samples,
+        "duration_s": samples / fs,
+        "samples_lost": max(lost, lost_so_far or 0) if events else lost_so_far,
+        "good_signal_fraction": _good_samples(events) / max(samples, 1) if judged else None,
     }
 
 

@@ -94,7 +94,7 @@ def test_a_run_that_is_going_on_shows_its_unfinished_stretch(tmp_path):
     assert lead_off_rows() == [("500", "750")]
 
 
-@pytest.mark.parametrize("name", folder.RUN_FILES)
+@pytest.mark.parametrize("name", [*folder.RUN_FILES, "summary.final.json"])
 def test_a_folder_that_holds_a_run_is_refused(tmp_path, name):
     early = Recorder(tmp_path)
     (tmp_path / name).write_text("precious")

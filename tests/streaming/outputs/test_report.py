@@ -149,3 +149,14 @@ def test_a_run_below_100_hz_stores_and_reports_that_the_shape_is_coarse(tmp_path
     record(tmp_path, Block(ecg(10)[::5]), fs=FS / 5)
     (note,) = summary_of(tmp_path)["source"]["notes"]
     assert "coarse" in note and note in pages(tmp_path)[0]
+
+
+@poppler
+def test_a_report_of_damaged_files_warns_and_claims_nothing_that_they_do_not_tell(eventful, tmp_path):
+    left = shutil.copytree(eventful, tmp_path / "run")
+    for name in ("summary.json", "events.csv"):
+        (left / name).write_bytes(b"")
+    first = pages(left)[0]
+    assert "Warning: damaged or incomplete: events.csv, summary.json" in first
+    assert re.search(r"Mean rate +\d+ bpm.*Good signal +Unknown.*Samples lost +Unknown", first, re.DOTALL)
+    assert "No bad stretches" not in first
