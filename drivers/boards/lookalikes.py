@@ -103,7 +103,7 @@ class Ads1293Decoder(EnvelopeDecoder):
     settings that differ from sketch to sketch."""
 
     _THREE_ELECTRODES = _ads1293_layout("III", rates=(200,))
-    _FIVE_ELECTRODES = _ads1293_layout("V1", rates=(200, 100))
+    _FIVE_ELECTRODES = _ads1293_layout("V1", rates=())  # only an edited sketch sends these, at any rate
     _LIBRARY_1 = Layout(tuple(raw_channel(name, 25) for name in ("I", "II", "V1")), rates=(), lead=1)
 
     def _payloads(self) -> Payloads:

@@ -53,11 +53,7 @@ class BoardSource(Source):
         self._last_frames_s = self._clock.now()
         self._reconnects = 0
         self._flow = FlowCheck(fs, self._timeline.meter)
-        handshake = connection.board.handshake
-        settable = handshake is not None and handshake.sets_rate
-        self._troubles = Troubles(
-            socket, self._flow, fs, counted=connection.layout.wrap > 1, settable=settable
-        )
+        self._troubles = Troubles(socket, connection.board, connection.layout, self._flow, fs)
         self._news: tuple[SourceEvent, ...] = ()  # for the next samples that are delivered
 
         board = connection.board.name
@@ -103,6 +99,7 @@ class BoardSource(Source):
                 yield from self._deliver(self._timeline.add(frames, time_s))
             if polled_s - heartbeat_s >= _HEARTBEAT_S:
                 heartbeat_s = polled_s
+                self._timeline.leaking = self._troubles.leaking
                 if silent_s > _SILENT_S:
                     yield from self._deliver(self._timeline.idle(polled_s))
                 yield self._no_samples("warning", *self._troubles.news(polled_s, silent=silent_s > 1))

@@ -3,6 +3,7 @@
 import math
 import threading
 
+from drivers.boards.board import Board, Layout
 from drivers.link.ports import Socket
 from drivers.live.flow import FlowCheck, too_slow
 from drivers.source import LOWEST_FS
@@ -18,14 +19,22 @@ def shared_with(readers: list[str]) -> str:
 class Troubles:
     """Each warning is given once."""
 
-    def __init__(self, socket: Socket, flow: FlowCheck, fs: float, *, counted: bool, settable: bool) -> None:
-        """A `counted` board numbers its frames. A `settable` one takes --fs as a command."""
+    def __init__(self, socket: Socket, board: Board, layout: Layout, flow: FlowCheck, fs: float) -> None:
         self._socket, self._flow, self._fs = socket, flow, fs
-        self._counted, self._settable = counted, settable
+        self._counted = layout.wrap > 1
+        self._steady = bool(layout.rates)  # unlike a sketch whose loop may take longer at times
+        self._settable = board.handshake is not None and board.handshake.sets_rate
         self._told: set[str] = set()
         self._readers: list[str] = []
         self._looked_s = -math.inf
         self._look_for_readers()
+
+    @property
+    def leaking(self) -> bool:
+        """Whether frames are being lost that no counter shows, as opposed to being sent more slowly."""
+        flow = self._flow
+        lasting = self._steady and flow.lasting_share is not None
+        return not self._counted and (lasting or (flow.falling_short and bool(self._readers)))
 
     def news(self, now_s: float, *, silent: bool) -> list[str]:
         flow, warnings = self._flow, {}

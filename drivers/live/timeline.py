@@ -43,6 +43,7 @@ class _Batch:
 class Timeline:
     def __init__(self, fs: float, wrap: int = 1) -> None:
         self.meter = RateMeter(fs)
+        self.leaking = False  # set while frames are known to go missing a few at a time, with no sign of it
         self._fs, self._wrap = fs, wrap
         self._held: deque[_Batch] = deque()
         self._newest: _Batch | None = None
@@ -63,7 +64,7 @@ class Timeline:
         self._held.append(self._newest)
         released = self._release(wait=True)
         # A backlog drains faster than the board samples, and a sketch prints `!` faster than numbers.
-        if frames.lead_off is None and (not self._held or self.meter.rate_hz is None):
+        if frames.lead_off is None and not self.leaking and (not self._held or self.meter.rate_hz is None):
             self.meter.add(Arrival(time_s, self._newest.end))
         return released
 
@@ -121,7 +122,7 @@ class Timeline:
         """A loss leaves a mark or a silence. Lateness that creeps up without either is a slow sender."""
         if not self._promptest:
             return False
-        marked = batch.after_unplugging or bool(batch.frames.gaps)
+        marked = self.leaking or batch.after_unplugging or bool(batch.frames.gaps)
         # The frames before a silence may have waited to be read, which makes it seem shorter.
         return marked or batch.silence_s * self._fs > 0.7 * self._tolerance(batch)
 

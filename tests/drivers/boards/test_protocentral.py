@@ -133,5 +133,11 @@ def test_a_lookalike_that_is_named_wrongly_is_named_rightly(stream, tmp_path):
     path.write_bytes(b"".join(STREAMS[stream]))
     with pytest.raises(SourceError, match=f"give --board {name}"):
         open_capture(path, "max30003")
-    source = open_capture(path, name)
+    source = open_capture(path, name, fs=128)
     assert_allclose(record(source, lambda _: False).samples[:, source.info.leads[0]], ECG_MV, atol=0.001)
+
+
+def test_a_capture_of_an_edited_ads1293_sketch_asks_for_its_rate(tmp_path):
+    (tmp_path / "capture").write_bytes(b"".join(STREAMS["ads1293 five electrodes"]))
+    with pytest.raises(SourceError, match="give --fs"):
+        open_capture(tmp_path / "capture", "ads1293")

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import numpy as np
@@ -21,6 +22,7 @@ from tests.drivers.rig import (
     record_for,
     simulated_socket,
     timed,
+    wait_until,
     wire_frames,
 )
 
@@ -119,6 +121,24 @@ def test_a_program_that_had_it_open_before_is_named_once():
     assert "close minicom (process 7)" in warning
 
 
-def test_so_is_one_that_leaves_nothing_to_recognise():
+@pytest.mark.parametrize(
+    ("name", "fs", "port", "unseen_s"),
+    [("ads1292r", 125, ScriptedSocket, 2), ("ascii", 250, SharedSocket, 1)],
+)
+def test_what_it_takes_is_counted_as_lost_so_that_time_stays_true(name, fs, port, unseen_s):
+    taken = np.random.default_rng(0).random(80 * fs) < 0.25
+    frames = [None if taken[n] and 20 < n / fs < 60 else f for n, f in enumerate(wire_frames(name, 80 * fs))]
+    socket = port(timed(frames, fs))
+    source = attach(socket, name)
+    wait_until(lambda: not any(thread.name == "port watcher" for thread in threading.enumerate()))
+    recording = record_for(source, socket, 80.1)
+    assert len(recording.samples) / fs == pytest.approx(80, abs=unseen_s)
+    assert recording.lost.sum() / fs == pytest.approx(10, abs=unseen_s + 0.3)
+    starts_s = np.array([start for start, _ in recording.gaps]) / fs
+    assert np.median(np.diff(starts_s)) < 0.5
+    assert starts_s[-1] < 63
+
+
+def test_a_program_that_leaves_nothing_to_recognise_is_named():
     with pytest.raises(SourceError, match=r"another program has the port open.*close minicom"):
         open_board(SharedSocket(gone_s=0))
