@@ -115,6 +115,7 @@ def _open(args: argparse.Namespace) -> Source:
     from drivers.pacing import paced
 
     source = _open_file(args)
+    _check_rate(source, args)
     if args.device is None:
         return paced(source, args.speed)
     device, seed = DEVICES[args.device], args.seed or 0
@@ -125,6 +126,26 @@ def _open(args: argparse.Namespace) -> Source:
         on_error.pop_all()
     return paced(
         source, args.speed, packet_samples=device.packet_samples, jitter_s=device.jitter_s, seed=seed
+    )
+
+
+def _check_rate(source: Source, args: argparse.Namespace) -> None:
+    from drivers.source import LOWEST_FS, SourceError
+
+    if source.info.fs >= LOWEST_FS:
+        return
+    source.close()
+    if args.fs is not None:
+        remedy = "check --fs, or record again at a higher rate"
+    else:
+        remedy = (
+            "record again with a shorter delay or a higher baud rate, or, if the file was really recorded "
+            "faster, give its true rate with --fs"
+        )
+    rate = min(float(f"{source.info.fs:.3g}"), LOWEST_FS - 0.1)
+    raise SourceError(
+        f"{source.info.name} is sampled at {rate:g} Hz, and the lowest rate that shows heartbeats is "
+        f"{LOWEST_FS} Hz; {remedy}"
     )
 
 

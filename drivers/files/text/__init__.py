@@ -1,7 +1,6 @@
 """The one reader of text tables.
 
-It studies the start of the input, a module for each step: `decoding` (bytes to text), `series` (values along
-a line), `dialect` (the cells and the first row), `heading` (names and units), `roles` (times or
-signals), `clocks` (the rate) and `likeness` (the ECG); `plan` gathers the decisions. Then `source` streams
-the whole input through `rows` and `gaps`.
+`source` studies the start of the input, with a module for each step: `decoding` (bytes to text), `series`
+(values along a line), `dialect` (the cells), `heading` (names and units), `selection` (the ECG's rows),
+`roles` (the ECG's column) and `clocks` (the rate). Then all of it goes through `rows`, `misfits` and `gaps`.
 """

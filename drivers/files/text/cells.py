@@ -1,7 +1,7 @@
 """What one cell of a table can hold."""
 
 import re
-from enum import Enum, auto
+from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,21 +9,18 @@ from numpy.typing import NDArray
 from drivers.source import Samples
 
 QUOTED_COMMA = "\x01"  # stands for a comma within quotes, which separates nothing
+CLOCK_POINT = "\x03"  # stands for the decimal mark of a clock time
 
 _COMMA = f"[,{QUOTED_COMMA}]"
 _PLAIN_NUMBER = rf"(?:\d+(?:\.\d*|{_COMMA}\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _GROUPED_NUMBER = rf"[1-9]\d{{0,2}}(?:(?:{_COMMA}| |\.)\d{{3}})+(?:(?:{_COMMA}|\.)\d+)?"
 _UNSIGNED = f"(?:{_PLAIN_NUMBER}|{_GROUPED_NUMBER})"
-_NUMBER = re.compile(rf"[-+]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
 _BOOKKEEPERS_MINUS = re.compile(r"\(([\d., ]+)\)|([\d., ]+)-")
-_MISSING = re.compile(
-    r"[-+]?(nan|inf|infinity)|n/?a|<na>|null|none|nil|missing|ovf|--?|[?*.]|#\w[\w/]*[!?]?|", re.I
-)
-_LEAD_OFF = re.compile(r"!|leads?[ _-]?(are )?off\W*", re.I)
+_MISSING = r"[-+]?(nan|inf|infinity)|n/?a|<na>|null|none|nil|missing|ovf|--?|[?*.]|#\w[\w/]*[!?]?|"
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
 CLOCK = re.compile(
     r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[T _]+|(?<!\w))"
-    rf"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d?)(?:(?:[.:]|{_COMMA})(?P<fraction>\d+))?(?!\d)"
+    rf"(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d?)(?:[.:,{QUOTED_COMMA}{CLOCK_POINT}](?P<fraction>\d+))?(?!\d)"
     r"(?: ?[AP]M)?(?: ?(?:Z|UTC|GMT))?(?: ?(?P<zone_sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d))?",
     re.I,
 )
@@ -34,28 +31,21 @@ _BATCH = 4096  # bounds the cost of texts that are all unlike
 
 
 class Kind(Enum):
-    NUMBER = auto()
-    CLOCK = auto()  # such as 14:03:07.251, with or without a date
-    DATE = auto()
-    MISSING = auto()
-    LEAD_OFF = auto()
-    WORD = auto()
+    """Each with its pattern. A cell is of the first kind that fits."""
 
-
-_PATTERNS = {
-    Kind.NUMBER: _NUMBER,
-    Kind.MISSING: _MISSING,
-    Kind.LEAD_OFF: _LEAD_OFF,
-    Kind.CLOCK: _CLOCK_CELL,
-    Kind.DATE: re.compile(_DATE),
-}
+    NUMBER = re.compile(rf"[-+]?{_UNSIGNED}|\({_UNSIGNED}\)|{_UNSIGNED}-")
+    MISSING = re.compile(_MISSING, re.I)
+    LEAD_OFF = re.compile(r"!|leads?[ _-]?(are )?off\W*", re.I)
+    CLOCK = _CLOCK_CELL  # such as 14:03:07.251, with or without a date
+    DATE = re.compile(_DATE)
+    WORD = re.compile(".*", re.DOTALL)
 
 
 def kind_of(cell: str) -> Kind:
     cell = cell.strip()
     if len(cell) > 2 * CLOCK_TEXT.itemsize:
         return Kind.WORD
-    return next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(cell)), Kind.WORD)
+    return next(kind for kind in Kind if kind.value.fullmatch(cell))
 
 
 def number_in(cell: str) -> float | None:
@@ -65,8 +55,8 @@ def number_in(cell: str) -> float | None:
     except ValueError:
         if negative := _BOOKKEEPERS_MINUS.fullmatch(cell):
             return number_in(f"-{negative[1] or negative[2]}")
-        grouped = re.fullmatch(r"\s*([-+]?\d{1,3}(?:[ ,.]\d{3})+?)(\.\d+)?\s*", cell)
-        return float(re.sub("[ ,.]", "", grouped[1]) + (grouped[2] or "")) if grouped else None
+        grouped = re.fullmatch(rf"\s*([-+]?\d{{1,3}}(?:[ ,.{QUOTED_COMMA}]\d{{3}})+?)(\.\d+)?\s*", cell)
+        return float(re.sub(r"[^-\d]", "", grouped[1]) + (grouped[2] or "")) if grouped else None
 
 
 def clock_seconds(texts: NDArray[np.bytes_]) -> Samples:
@@ -104,7 +94,5 @@ def _seconds_of(digits: NDArray[np.uint8], shape: re.Match[str]) -> Samples:
     if shape["year"]:
         months = (12 * (field("year") - 1970) + field("month") - 1).astype(np.int64).astype("datetime64[M]")
         minutes += 24 * 60 * (months.astype("datetime64[D]").astype(np.int64) + field("day") - 1)
-    seconds: Samples = (
-        60 * minutes + field("seconds") + field("fraction") / 10 ** len(shape["fraction"] or "")
-    )
-    return seconds
+    fraction: Samples = field("fraction") / 10 ** len(shape["fraction"] or "")
+    return 60 * minutes + field("seconds") + fraction

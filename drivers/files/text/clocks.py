@@ -8,6 +8,7 @@ from drivers.files.text.cells import Kind
 from drivers.files.text.gaps import Timing, Unwrapper
 from drivers.files.text.heading import Column
 from drivers.files.text.names import is_count, is_time
+from drivers.files.text.roles import shows_beats
 from drivers.files.text.timing import COUNTER, measure, rounded_rate
 from drivers.files.units import seconds_per
 from drivers.source import Samples, SourceError
@@ -18,6 +19,8 @@ _BINARY_CYCLES = (2.0**16, 2.0**24, 2.0**31, 2.0**32, 2.0**32 / 1e3, 2.0**32 / 1
 # The units are at least a thousand times apart, so only one of them can give a rate in this range.
 _LIKELY_HZ = (30, 30_000)
 _UNITS = ("s", "ms", "us", "ns", "days")  # spreadsheets count in days
+_SURELY_FAST_HZ = 4096  # a higher rate may be a slow one, with times in a unit a thousand times as long
+_UNIX_YEARS_S = (1e9, 3e9)  # 2001 to 2065
 _EPOCH_MS = 1e11  # and more: milliseconds since 1970, not a count of rows
 _AGREEMENT = 0.02
 
@@ -29,13 +32,7 @@ class Clock:
     column: Column
     cycles: tuple[float, ...]
     timing: Timing
-    scatter: float = 0.0
-    uncertainty: float = 0.0
     unit: str | None = None  # of a time, if it is known or can be told
-
-    @property
-    def is_counter(self) -> bool:
-        return self.timing is COUNTER
 
     @property
     def unit_is_stated(self) -> bool:
@@ -44,24 +41,20 @@ class Clock:
     @property
     def fs(self) -> float | None:
         tick_s = seconds_per(self.unit or "")
-        return rounded_rate(1 / (self.timing.period * tick_s), self.uncertainty) if tick_s else None
+        return rounded_rate(1 / (self.timing.period * tick_s), self.timing.uncertainty) if tick_s else None
 
     def unwrapper(self) -> Unwrapper:
-        return Unwrapper(self.cycles, counter=self.is_counter)
+        return Unwrapper(self.cycles, counter=self.timing is COUNTER)
 
     def describe(self) -> str:
         what = "times" if self.timing.exact else "clumped arrival times"
         title = f"'{self.column.name}'" if is_time(self.column.name) else self.column.index
-        unit = (
-            ""
-            if self.column.kind is Kind.CLOCK
-            else f", {'in' if self.unit_is_stated else 'taken as'} {self.unit}"
-        )
-        return f"the {what} in column {title}{unit}"
+        unit = f", in {self.unit}" if self.unit_is_stated else f", taken as {self.unit} (--time-unit)"
+        return f"the {what} in column {title}{unit * (self.column.kind is not Kind.CLOCK)}"
 
 
-def _as_counter(column: Column, values: Samples) -> Clock | None:
-    values = values[~np.isnan(values)]
+def _as_counter(column: Column) -> Clock | None:
+    values = column.values[~np.isnan(column.values)]
     steps = np.diff(values)
     if column.kind is Kind.CLOCK or seconds_per(column.unit) or values[0] > _EPOCH_MS:
         return None
@@ -74,13 +67,25 @@ def _as_counter(column: Column, values: Samples) -> Clock | None:
     return Clock(column, (cycle,) if is_binary or is_repeated else (), COUNTER)
 
 
-def _as_time(column: Column, values: Samples, lead_off: Samples) -> Clock | None:
+def _likely_unit(first_time: float, period: float, signals: list[Column]) -> str | None:
+    """The unit in which the times are a Unix date, or else give a likely rate."""
+    rates = {unit: 1 / (period * (seconds_per(unit) or 1)) for unit in _UNITS}
+    for unit, fs in rates.items():
+        is_date = _UNIX_YEARS_S[0] < first_time / (period * fs) < _UNIX_YEARS_S[1]
+        if unit != "days" and is_date and fs > 2:  # a microsecond clock passes 1e9 too, after 17 minutes
+            return unit
+    likely = next((unit for unit, fs in rates.items() if _LIKELY_HZ[0] <= fs < _LIKELY_HZ[1]), None)
+    if likely in _UNITS[1:-1] and rates[likely] > _SURELY_FAST_HZ and not shows_beats(signals, rates[likely]):
+        return _UNITS[_UNITS.index(likely) - 1]
+    return likely
+
+
+def _as_time(column: Column, lead_off: Samples, signals: list[Column]) -> Clock | None:
     cycles = _DAY_CYCLES_S if column.kind is Kind.CLOCK else _BINARY_CYCLES
-    times = Unwrapper(cycles)(values)
-    measured = measure(times, lead_off)
-    if measured is None:
+    times = Unwrapper(cycles)(column.values)
+    if not (timing := measure(times, lead_off)):
         return None
-    clock = Clock(column, cycles, *measured, unit="s" if column.kind is Kind.CLOCK else column.unit)
+    clock = Clock(column, cycles, timing, unit="s" if column.kind is Kind.CLOCK else column.unit)
     if clock.unit_is_stated:
         return clock
     steps = np.diff(times)
@@ -88,31 +93,30 @@ def _as_time(column: Column, values: Samples, lead_off: Samples) -> Clock | None
         counts_packets = np.isin(steps, (0, 1)).mean() > 0.95 and times[0] < _EPOCH_MS
         if counts_packets or np.count_nonzero(steps < -clock.timing.longest_step_back) > 2:
             return None
-    lowest, highest = _LIKELY_HZ
-    likely = [u for u in _UNITS if lowest <= 1 / (clock.timing.period * (seconds_per(u) or 1)) < highest]
-    return replace(clock, unit=likely[0] if likely and not is_count(column.name) else None)
+    unit = None if is_count(column.name) else _likely_unit(times[0], clock.timing.period, signals)
+    return replace(clock, unit=unit)
 
 
-def choose_clocks(candidates: list[tuple[Column, Samples]], lead_off: Samples) -> list[Clock]:
+def choose_clocks(columns: list[Column], lead_off: Samples, signals: list[Column]) -> list[Clock]:
     """The columns to find gaps by, in turn: an exact time alone, or a counter and then arrival times."""
-    counters = [(clock, values) for column, values in candidates if (clock := _as_counter(column, values))]
-    others = [pair for pair in candidates if all(pair[0] is not counter.column for counter, _ in counters)]
-    times = [(clock, values) for column, values in others if (clock := _as_time(column, values, lead_off))]
+    counters = [clock for column in columns if (clock := _as_counter(column))]
+    others = [column for column in columns if all(column is not counter.column for counter in counters)]
+    times = [clock for column in others if (clock := _as_time(column, lead_off, signals))]
 
     def merit(clock: Clock) -> tuple[bool, bool, bool, float]:
         named = clock.unit_is_stated or is_time(clock.column.name)
-        return clock.unit is not None, clock.timing.exact, named, -round(clock.scatter, 3)
+        return clock.unit is not None, clock.timing.exact, named, -round(clock.timing.scatter, 3)
 
     if not times:
-        return [counter for counter, _ in counters[-1:]]
-    time, values = max(times, key=lambda pair: merit(pair[0]))
+        return counters[-1:]
+    time = max(times, key=merit)
     if time.timing.exact or not counters:
         return [time]
     # The rate is that of the samples taken, the lost ones included.
-    counter, counts = counters[-1]
-    steps = np.diff(counter.unwrapper()(counts), prepend=np.inf)
+    steps = np.diff(counters[-1].unwrapper()(counters[-1].column.values), prepend=np.inf)
     repeats = np.clip(steps, 1, 256).astype(np.int64)
-    return [counter, _as_time(time.column, np.repeat(values, repeats), np.repeat(lead_off, repeats)) or time]
+    filled = replace(time.column, values=time.column.values.repeat(repeats))
+    return [counters[-1], _as_time(filled, lead_off.repeat(repeats), signals) or time]
 
 
 def choose_rate(

@@ -90,8 +90,7 @@ class TextInput:
         with ExitStack() as self._resources:
             self._chunks = self._open(path)
             head = self._read_head()
-            if self._ended:
-                self.head_share = 1.0
+            self.head_share = 1.0 if self._ended else self.head_share
             self.encoding = encoding or _guess_encoding(head)
             self.head = self._decode_head(head)
             self.rest = self._decode_rest()
@@ -110,13 +109,12 @@ class TextInput:
                 if (piece := next(self.rest, None)) is None:
                     raise SourceError(f"{self.name} has fewer than {count} lines; check --header-rows")
                 self.head = self.head[:_LONGEST_HEADER_LINE] + piece
-        while count and (
-            self.head.count("\n") < _LIVE_HEAD_LINES if self.live else len(self.head) < HEAD_BYTES / 2
-        ):
-            if (piece := next(self.rest, None)) is None:
-                break
+        while count and not self._head_is_full() and (piece := next(self.rest, None)) is not None:
             self.head += piece
         return worded
+
+    def _head_is_full(self) -> bool:
+        return self.head.count("\n") >= _LIVE_HEAD_LINES if self.live else len(self.head) >= HEAD_BYTES / 2
 
     def _decode_rest(self) -> Iterator[str]:
         """The text after the head, with an empty piece whenever a pipe has been silent for a moment."""
@@ -173,16 +171,13 @@ class TextInput:
         return bytes(head)
 
     def _decode_head(self, head: bytes) -> str:
-        for signature, cause in _NOT_TEXT.items():
-            if head.startswith(signature):
-                raise SourceError(f"{self.name} {cause}")
+        if cause := next((cause for start, cause in _NOT_TEXT.items() if head.startswith(start)), None):
+            raise SourceError(f"{self.name} {cause}")
         try:
             "".encode(self.encoding)
             decoder = codecs.getincrementaldecoder(self.encoding)(errors="replace")
         except LookupError:
-            raise SourceError(
-                f"'{self.encoding}' is no encoding; give --encoding one such as utf-8"
-            ) from None
+            raise SourceError(f"'{self.encoding}' is unknown; give --encoding one such as utf-8") from None
         self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
         text = self._decode(head, final=self._ended)
         if not head or not text.strip():

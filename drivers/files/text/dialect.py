@@ -3,14 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import compress, islice, repeat
+
+import numpy as np
+from numpy.typing import NDArray
 
 from drivers.files.request import MOST_CHANNELS
-from drivers.files.text.cells import QUOTED_COMMA, Kind, kind_of
+from drivers.files.text.cells import CLOCK_POINT, QUOTED_COMMA, Kind, kind_of
 from drivers.files.text.first_row import damaged_first_rows, first_sample_line
 from drivers.files.text.marks import commas_separate, find_marks, has_split_decimals
 from drivers.files.text.options import TextOptions
-from drivers.files.text.ornaments import Tag, find_ornaments
+from drivers.files.text.ornaments import find_ornaments
 from drivers.source import SourceError
 
 BLANKS = " "  # as a separator: any run of spaces and tabs
@@ -26,6 +29,8 @@ _SEPARATORS = {
 _PROBE_RUNS, _PROBE_RUN_LINES, _PROBE_RUN_CHARACTERS = 8, 40, 4096
 _USUAL_HEADER_LINES = 200
 _MARKED_CELLS = 6000  # enough to meet the few R peaks that have a mark between thousands
+_COUNTED_LINES, _FEWEST_OF_A_WIDTH = 5000, 4
+_SECOND_CELL = re.compile(r"^ *[-+]?\d[-+\d.eE]*([,;\t ]) ?(?!\d{3}\b)\w", re.M)
 _DIGIT = re.compile(r"\d")
 
 
@@ -47,12 +52,15 @@ class Dialect:
     separator: str
     replacements: tuple[tuple[str, str], ...] = ()  # made in order, to leave only cells and separators
     decimal: str = "."
+    clock_mark: str = ""  # the mark in 10:00:01,250, if the replacements would drop it
 
     def tidy(self, text: str) -> str:
         """The text without quotes and ornaments, and with points for decimal marks."""
         if self.separator == ONE_COLUMN:
             text = text.replace('""', "nan")  # how a lone empty cell is told from an empty row
         text = _unquote(text)
+        if self.clock_mark:
+            text = re.sub(rf"[{self.clock_mark}](?<=\d:\d\d.)", CLOCK_POINT, text)
         for old, new in self.replacements:
             text = text.replace(old, new)
         return text
@@ -60,6 +68,12 @@ class Dialect:
     def split(self, line: str) -> list[str]:
         """The cells of a tidy line."""
         return line.split(None if self.separator == BLANKS else self.separator)
+
+    def widths(self, lines: list[str]) -> NDArray[np.intp]:
+        """How many cells each tidy line has."""
+        if self.separator == BLANKS:
+            return np.fromiter(map(len, map(str.split, lines)), np.intp)
+        return np.fromiter(map(str.count, lines, repeat(self.separator)), np.intp) + 1
 
     def rows(self, lines: list[str]) -> list[list[str]]:
         return [self.split(line) for line in self.tidy("\n".join(lines)).split("\n")]
@@ -69,12 +83,27 @@ class Dialect:
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The rows that have `label` in a column; or, without a label, anything at all."""
+
+    column: int
+    label: str | None
+    was_asked: bool = False
+
+    def excludes(self, cells: list[str]) -> bool:
+        cell = cells[self.column].strip() if self.column < len(cells) else None
+        return cell == "" if self.label is None else cell not in (self.label, None)
+
+
+@dataclass(frozen=True)
 class Table:
     dialect: Dialect
     header_rows: int
     kinds: dict[int, Kind]  # the columns that hold numbers or clock times, by their index in a row
-    tags: list[Tag]  # the label and unit that stand beside each number of a row, if any do
-    damaged_rows: int = 0  # so many lines after the header are samples, whatever words they hold
+    tags: list[tuple[str, str]]  # the label and unit that stand beside each number of a row, if any do
+    damaged_rows: int  # so many lines after the header are samples, whatever words they hold
+    widths: tuple[int, int, int]  # the fewest cells that a row may have, the usual number, and the most
+    selection: Selection | None = None
 
     def describe(self) -> str:
         separator = self.dialect.separator
@@ -134,21 +163,23 @@ def _settle_commas(dialect: Dialect, rows: list[list[str]], decimal: str | None,
     return dialect.also((",", dialect.separator))
 
 
+def _rare_separator(lines: list[str]) -> str | None:
+    """The mark before a second cell that only a few lines have, such as a heart rate after each beat."""
+    marks = _SECOND_CELL.findall(_unquote("\n".join(lines)))
+    return marks[0] if _FEWEST_OF_A_WIDTH <= len(marks) < len(lines) / 10 and len(set(marks)) == 1 else None
+
+
 def find_table(lines: list[str], options: TextOptions, name: str) -> Table:
     """Works out the dialect from the first lines of a text."""
     no_samples = SourceError(
         f"{name} has no rows of numbers to read; if it is a table of samples, give --separator or --encoding"
     )
-    probe = _probe(lines[options.header_rows or 0 :])
-    if not probe:
+    if not (probe := _probe(lines[options.header_rows or 0 :])):
         raise no_samples
     ornaments, tags, fitting = find_ornaments(_unquote("\n".join(probe)).split("\n"))
-    probe = [line for line, fits in zip(probe, fitting, strict=True) if fits]
-    plain = Dialect(
-        options.separator or BLANKS, tuple((ornament, " " * (ornament != "'")) for ornament in ornaments)
-    )
-    dialect = plain if options.separator else _choose_separator(probe, plain)
-    if dialect is None:
+    probe = list(compress(probe, fitting))
+    plain = Dialect(options.separator or BLANKS).also(*((sign, " ") for sign in ornaments), ("'", ""))
+    if not (dialect := plain if options.separator else _choose_separator(probe, plain)):
         raise no_samples
     rows = dialect.rows(probe)
     if (width := sorted(map(len, rows))[len(rows) // 2]) > MOST_CHANNELS:
@@ -160,23 +191,31 @@ def find_table(lines: list[str], options: TextOptions, name: str) -> Table:
     if Kind.NUMBER not in kinds.values():
         raise no_samples
     if dialect.separator == BLANKS and list(kinds) == [0] and width == 1:
-        dialect = replace(dialect, separator=ONE_COLUMN)
+        dialect = replace(dialect, separator=_rare_separator(lines[-_COUNTED_LINES:]) or ONE_COLUMN)
     if dialect.separator == "," and not options.separator and has_split_decimals(rows):
         raise SourceError(
             f"{name} seems to use commas both between cells and as decimal marks; save it with another "
             "separator, or give --separator , if it does not"
         )
 
-    header_rows = options.header_rows
-    if header_rows is None:
-        header_rows = first_sample_line(lines, dialect.rows, kinds, any(tag.label for tag in tags))
+    if (header_rows := options.header_rows) is None:
+        header_rows = first_sample_line(lines, dialect.rows, kinds, any(label for label, _ in tags))
     if header_rows is None:
         raise no_samples
     dialect = _with_marks(dialect, lines[header_rows:], kinds, options.decimal)
-    damaged = (
-        damaged_first_rows(lines, header_rows, dialect.rows, kinds) if options.header_rows is None else 0
-    )
-    return Table(dialect, header_rows - damaged, kinds, tags, damaged)
+    damaged = damaged_first_rows(lines, header_rows, dialect.rows, kinds) * (options.header_rows is None)
+    widths = _widths(dialect, lines, header_rows, kinds)
+    return Table(dialect, header_rows - damaged, kinds, tags, damaged, widths)
+
+
+def _widths(dialect: Dialect, lines: list[str], first: int, kinds: dict[int, Kind]) -> tuple[int, int, int]:
+    """A row may be as wide as the header or a few other rows, and as narrow as many others."""
+    counts = Counter(map(len, dialect.rows(list(filter(_DIGIT.search, lines[first:][:_COUNTED_LINES])))))
+    usual = max(max(kinds) + 1, counts.most_common(1)[0][0])
+    narrow = [width for width, count in counts.items() if count > counts.total() / 10]
+    wide = [width for width, count in counts.items() if count >= _FEWEST_OF_A_WIDTH]
+    wide += map(len, dialect.rows(lines[:first][-2:]))
+    return min([max(kinds) + 1, *narrow]), usual, max(usual, *wide)
 
 
 def _with_marks(dialect: Dialect, body: list[str], kinds: dict[int, Kind], decimal: str | None) -> Dialect:
@@ -186,9 +225,11 @@ def _with_marks(dialect: Dialect, body: list[str], kinds: dict[int, Kind], decim
         for index, kind in kinds.items()
         if kind is Kind.NUMBER
     ]
-    decimal, points_group = find_marks(columns, decimal)
-    if points_group:
+    decimal, grouping = find_marks(columns, decimal)
+    if grouping == ".":
         dialect = dialect.also((".", ""))
     for comma in {",", QUOTED_COMMA} - {dialect.separator}:
-        dialect = dialect.also((comma, "." if decimal == "," else ""))
-    return replace(dialect, decimal=decimal)
+        dialect = dialect.also((comma, "." if decimal == "," else "" if grouping else QUOTED_COMMA))
+    times = "".join(row[index] for index in kinds for row in rows if index < len(row) and ":" in row[index])
+    dropped = "".join(mark for mark, new in dialect.replacements if not new and mark in times)
+    return replace(dialect, decimal=decimal, clock_mark=dropped.replace("'", ""))

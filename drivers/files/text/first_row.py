@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from itertools import pairwise
 
-from drivers.files.text.cells import CLOCK, QUOTED_COMMA, Kind, kind_of, number_in
+from drivers.files.text.cells import CLOCK, QUOTED_COMMA, Kind, kind_of
 from drivers.files.text.names import is_personal, is_technical
 from drivers.files.text.stated_rate import stated_rates
 
 _Splitter = Callable[[list[str]], list[list[str]]]  # from lines to rows of cells
 
 _SAMPLE_KINDS = (Kind.NUMBER, Kind.MISSING, Kind.LEAD_OFF)
+_MARKS = {".", ",", QUOTED_COMMA}
 _COMPARED_ROWS = 100
 _MOST_DAMAGED_ROWS = 8
 
@@ -34,11 +35,7 @@ def _is_numeric_heading(first: list[str], following: list[list[str]]) -> bool:
         return False
     if not first[0].strip() and all(row[0].strip() for row in following):
         return True
-    return all(_has_marks(row) and not row[0].strip().isdecimal() for row in following)
-
-
-def _has_marks(row: list[str]) -> bool:
-    return any(mark in cell for cell in row for mark in (".", ",", QUOTED_COMMA))
+    return all(set("".join(row)) & _MARKS and not row[0].strip().isdecimal() for row in following)
 
 
 def first_sample_line(
@@ -54,38 +51,20 @@ def first_sample_line(
     return None
 
 
-def _leads_into(row: list[str], following: list[list[str]], kinds: dict[int, Kind]) -> bool:
-    """Whether a row has readable cells, and each steps to the rows below as they do among themselves."""
-    readable = [index for index, kind in kinds.items() if index < len(row) and kind_of(row[index]) is kind]
-    for index in readable:
-        cells = [cells[index] for cells in (row, *following) if index < len(cells)]
-        steps = [abs(b - a) for a, b in pairwise(n for n in map(number_in, cells) if n is not None)]
-        if len(steps) > 1 and steps[0] > 2.5 * max(steps[1:]):
-            return False
-    return bool(readable) and len(row) > max(kinds)
-
-
-def _is_names(row: list[str], kinds: dict[int, Kind]) -> bool:
-    cells = [row[index] for index in kinds if index < len(row)]
-    words = [cell for cell in cells if kind_of(cell) is Kind.WORD]
-    return len(words) == len(kinds) and all(map(is_technical, words[:2]))
-
-
 def damaged_first_rows(lines: list[str], first: int, split: _Splitter, kinds: dict[int, Kind]) -> int:
     """How many lines just above line `first` are samples with a word in a cell, and not header.
 
     `start,0.12` looks like `Age,54`, so such a row must also come first, or under names or a sample.
     """
-    top = first
-    while top > max(0, first - _MOST_DAMAGED_ROWS):
-        above, row, *following = split(
-            [lines[top - 2] if top > 1 else "", *lines[top - 1 :][:_COMPARED_ROWS]]
-        )
-        if not _leads_into(row, following, kinds) or _is_numeric_heading(row, following):
-            break
-        if kind_of(row[min(kinds)]) is Kind.WORD:
-            in_place = top == 1 or _is_names(above, kinds) or _is_sample(above, kinds)
-            if not in_place or is_personal(lines[top - 1]) or stated_rates([lines[top - 1]]):
-                break
-        top -= 1
-    return first - top
+    for top in range(first, max(0, first - _MOST_DAMAGED_ROWS), -1):
+        line = lines[top - 1]
+        above, row, *following = split([lines[top - 2] * (top > 1), line, *lines[top:][:_COMPARED_ROWS]])
+        is_readable = len(row) > max(kinds) and any(kind_of(row[index]) is kinds[index] for index in kinds)
+        if not is_readable or _is_numeric_heading(row, following) or stated_rates([line]):
+            return first - top
+        names = [cell for index, cell in enumerate(above) if index in kinds and kind_of(cell) is Kind.WORD]
+        under_names = len(names) == len(kinds) and all(map(is_technical, names[:2]))
+        in_place = top == 1 or under_names or _is_sample(above, kinds)
+        if kind_of(row[min(kinds)]) is Kind.WORD and (not in_place or is_personal(line)):
+            return first - top
+    return min(first, _MOST_DAMAGED_ROWS)

@@ -6,13 +6,16 @@ These lines may name a person. So nothing in them is repeated but a row that is 
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from drivers.files.text.cells import Kind
 from drivers.files.text.dialect import BLANKS, ONE_COLUMN, Table
-from drivers.files.text.names import is_personal, is_plain_lead_name, is_technical, unit_in
+from drivers.files.text.names import is_personal, is_plain_lead_name, is_technical, is_time, unit_in
 from drivers.files.units import millivolts_per, printable, seconds_per
 from drivers.leads import Content, content_of
+from drivers.source import Samples
 
 _NEAR_ROWS = 6  # how far above the samples the names and units may stand
 _CELL_BREAK = re.compile(r"[,;\t:=|]")
@@ -23,17 +26,22 @@ _UNIT_OF_ONE = re.compile(r"(units?\W+)1 ?(?=[^\W\d])", re.I)
 _COMMENT_MARK = re.compile(r"^\s*(#+|%+|//)\s*")
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     index: int  # in a row of the file
     kind: Kind
     name: str = ""
     unit: str = ""
     sensor: str = ""  # what the header says elsewhere that the column holds
+    values: Samples = field(default_factory=lambda: np.empty(0))  # those of the first rows
 
     @property
     def content(self) -> Content:
         return content_of(self.sensor or self.name)
+
+    @property
+    def says_time(self) -> bool:
+        return self.kind is Kind.CLOCK or is_time(self.name)
 
 
 def _bare(cell: str) -> str:
@@ -65,11 +73,7 @@ def _as_unit(cell: str) -> str:
 
 def _is_units_row(cells: list[str]) -> bool:
     units = [cell for cell in map(_as_unit, cells) if millivolts_per(cell) or seconds_per(cell)]
-    others = [
-        cell
-        for cell in map(_as_unit, cells)
-        if cell and cell not in units and not _OTHER_UNIT.fullmatch(cell)
-    ]
+    others = [c for c in map(_as_unit, cells) if c and c not in units and not _OTHER_UNIT.fullmatch(c)]
     is_key_and_value = len(units) == 1 and cells[0] in others and cells[0].isalpha() and len(cells[0]) > 3
     return bool(units) and not is_key_and_value and not any(map(is_technical, others))
 
@@ -99,10 +103,10 @@ def _read_rows(lines: list[str], table: Table, columns: list[Column], asked: Seq
 def _read_lists(lines: list[str], columns: list[Column]) -> None:
     """Takes names and units that a header lists apart from the columns, for the last columns of a row."""
 
-    def assign(field: str, values: Sequence[str]) -> None:
+    def assign(fact: str, values: Sequence[str]) -> None:
         if len(values) <= len(columns):
             for column, value in zip(reversed(columns), reversed(values), strict=False):
-                setattr(column, field, _bare(value) if _bare(value) != "*" else getattr(column, field))
+                setattr(column, fact, _bare(value) if _bare(value) != "*" else getattr(column, fact))
 
     for number, line in enumerate(lines):
         key, *cells = re.split(r"\s*\t\s*" if "\t" in line else "[,;]", line.strip(" \t,;"))
@@ -116,9 +120,9 @@ def _read_lists(lines: list[str], columns: list[Column]) -> None:
             if len(pairs) == 2 * int(count[1]) and any(map(millivolts_per, pairs[1::2])):
                 assign("sensor", pairs[::2])
                 assign("unit", pairs[1::2])
-        for field, key in (("name", "column"), ("sensor", "sensor")):  # OpenSignals, in JSON
+        for fact, key in (("name", "column"), ("sensor", "sensor")):  # OpenSignals, in JSON
             listed = " ".join(re.findall(rf'"{key}":\s*\[([^\]]*)\]', line))
-            assign(field, re.findall(r'"([^"]*)"', listed))
+            assign(fact, re.findall(r'"([^"]*)"', listed))
 
 
 def _general_unit(lines: list[str]) -> str:
@@ -128,9 +132,7 @@ def _general_unit(lines: list[str]) -> str:
         cells = [_bare(cell) for cell in _CELL_BREAK.split(_COMMENT_MARK.sub("", line))]
         keyed = re.search(r"unit|einheit", line, re.I)
         found += [unit for unit in map(_as_unit, cells) if keyed or unit.lower() != "v" or len(cells) == 1]
-        found += re.findall(r"(?:\bunits?\W+|\bin\s+)(\w+)", line, re.I) + re.findall(
-            r"[(\[](\w+)[)\]]", line
-        )
+        found += re.findall(r"(?:\bunits?\W+|\bin\s+|[(\[](?=\w+[)\]]))(\w+)", line, re.I)
         found += [unit_in(cell) for cell in cells if is_plain_lead_name(cell)]
         if "openbci" in line.lower():  # its files give microvolts, and do not say so
             found.append("uV")
@@ -146,9 +148,9 @@ def read_columns(header: list[str], table: Table, asked: Sequence[str]) -> list[
     _read_rows(lines, table, columns, asked)
     _read_lists(lines, columns)
     if len(table.tags) == len(numeric):
-        for column, tag in zip(numeric, table.tags, strict=True):
-            column.name = _bare(tag.label.strip(":=")) or column.name
-            column.unit = tag.unit or unit_in(column.name) or column.unit
+        for column, (label, unit) in zip(numeric, table.tags, strict=True):
+            column.name = _bare(label.strip(":=")) or column.name
+            column.unit = unit or unit_in(column.name) or column.unit
     if len(columns) == 1 and not columns[0].name:
         cells = [_bare(cell) for line in lines[-2:] for cell in _CELL_BREAK.split(line)]
         named = [cell for cell in cells if is_plain_lead_name(cell) and content_of(cell) is Content.ECG]

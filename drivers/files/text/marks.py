@@ -64,17 +64,11 @@ def _groups_thousands(column: list[str], mark: str) -> bool | None:
     return True if marked and len(unmarked) > 0.01 * len(marked) and median(unmarked) >= 10 else None
 
 
-def find_marks(columns: list[list[str]], decimal: str | None) -> tuple[str, bool]:
-    """The decimal mark, unless it is given, and whether points part thousands."""
+def find_marks(columns: list[list[str]], decimal: str | None) -> tuple[str, str]:
+    """The decimal mark, unless it is given, and the mark between thousands, if the numbers show one."""
     commas, points = ({_groups_thousands(column, mark) for column in columns} for mark in ",.")
-    if decimal is not None:
-        return decimal, decimal == "," and False not in points and any(
-            "." in "".join(cells) for cells in columns
-        )
-    if False in commas:
-        return ",", True in points and False not in points
-    if True in commas or False in points:
-        return ".", False
-    if True in points:
-        return ",", True
-    return ("," if any("," in cell for column in columns for cell in column) else "."), False
+    text = "".join(map("".join, columns))
+    shows_point = True in commas or False in points or not ("," in text or True in points)
+    if decimal == "." or (not decimal and False not in commas and shows_point):
+        return ".", "," * (True in commas)
+    return ",", "." * (False not in points and (True in points or (bool(decimal) and "." in text)))

@@ -27,9 +27,7 @@ _ARDUINO_CLOCKS = {"millis": "ms", "micros": "us"}
 
 def _words(name: str) -> list[str]:
     """Parted at anything but letters, and at capitals as in `timeMs`, though not in `mV`."""
-    return [
-        word.lower() for word in re.findall(r"[^\W\d_]+|\d+", re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", name))
-    ]
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", name).lower())
 
 
 def _has(pattern: re.Pattern[str], name: str) -> bool:

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from typing import NamedTuple
 
 from drivers.files.text.cells import CLOCK, QUOTED_COMMA
 from drivers.leads import Content, content_of
 
-_SIGNS = ("b'", "\\r", "\\n", "->", "=>", ": ", " - ", *"[](){}<>$=")
+_SIGNS = ("b'", "\\r", "\\n", "->", "=>", ": ", " - ", *"[](){}<>$=#@*%&~^")
+_BRACKETED = re.compile(rf"(?<![\w(])\((\d[\d.,{QUOTED_COMMA}]*)\)")
 _TAGGED_NUMBER = re.compile(
     r"(?:(?<!\w)(?P<label>[^\W\d][\w ()\[\]/.'-]{0,40}?[:=]) *|(?<![\w.]))"
     rf"(?:[-+]?\d+(?:[.{QUOTED_COMMA}]\d+)?(?:[eE][-+]?\d+)?|nan|!)"
@@ -15,21 +15,23 @@ _TAGGED_NUMBER = re.compile(
 )
 
 
-class Tag(NamedTuple):
-    """What stands around one number, as in `ECG: 0.12 mV`."""
+def _brackets_negate(lines: list[str]) -> bool:
+    """Whether (0.12) is a bookkeeper's -0.12: nothing has a minus, and the brackets frame no time or line."""
+    numbers = [found[1] for line in lines if (found := _BRACKETED.search(line))]
+    text, is_framed = CLOCK.sub("", "\n".join(lines)), all(re.fullmatch(r"\((\d+|.*,.*)\)", x) for x in lines)
+    rises = numbers == sorted(numbers, key=lambda number: (len(number), number))
+    return not (rises or is_framed or re.search(r"(?<![\w])-\d", text))
 
-    label: str
-    unit: str
 
-
-def find_ornaments(lines: list[str]) -> tuple[list[str], list[Tag], list[bool]]:
-    """What to remove from the lines, the tags of a line's numbers, and which lines have those tags."""
-    tagged = [tuple(map(Tag._make, _TAGGED_NUMBER.findall(CLOCK.sub(" ", line)))) for line in lines]
+def find_ornaments(lines: list[str]) -> tuple[list[str], list[tuple[str, str]], list[bool]]:
+    """What to remove from the lines, the label and unit beside each number, and which lines have those."""
+    tagged = [tuple(_TAGGED_NUMBER.findall(CLOCK.sub(" ", line))) for line in lines]
     # Where lines of several kinds take turns, the ECG's are the table.
     common = [tags for tags, count in Counter(tagged).most_common() if count >= 0.15 * len(lines)]
-    tags = max(common, key=lambda tags: any(content_of(tag.label) is Content.ECG for tag in tags), default=())
+    tags = max(common, key=lambda tags: any(content_of(tag[0]) is Content.ECG for tag in tags), default=())
     words = sorted({word for tag in tags for word in tag if word}, key=len, reverse=True)
     fitting = [found == tags or not words for found in tagged]
     bare = [line for line, fits in zip(lines, fitting, strict=True) if fits]
     signs = [sign for sign in _SIGNS if sum(sign in line for line in bare) >= 0.9 * len(bare)]
-    return [*words, *signs, "'"], list(tags) if words else [], fitting
+    signs = [sign for sign in signs if sign not in "()" or not _brackets_negate(bare)]
+    return [*words, *signs], list(tags) if words else [], fitting

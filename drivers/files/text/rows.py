@@ -1,195 +1,154 @@
 """From lines of text to rows of numbers."""
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from enum import IntEnum
-from itertools import compress, repeat
+from collections.abc import Callable, Sequence
+from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.text.cells import CLOCK_TEXT, Kind, clock_seconds, kind_of, number_in
+from drivers.files.text.cells import CLOCK_TEXT, QUOTED_COMMA, Kind, clock_seconds, kind_of, number_in
 from drivers.files.text.dialect import BLANKS, Table
 from drivers.source import Samples
 
-# After the columns that were asked for, each row has these two.
-LEAD_OFF, LINE = -2, -1
+# After the columns that were asked for, each row has these three.
+SHAPE, LEAD_OFF, LINE = -3, -2, -1
+USUAL, UNUSUAL, BROKEN, _EMPTY, _PASSED = range(5)  # shapes; the cells of a broken row cannot be lined up
 
 _SHORTEST_EMPTY_GAP = 8  # this many empty rows in a run are no longer layout
 _SLOW_LINES = 64
 _WORD = re.compile(r"[^\W\d_]{2}|^\D*$")
-_DAMAGED, _PROSE, _LAYOUT = "damaged", "prose", "layout"
-_TROUBLES = {
-    _DAMAGED: "cells that are not numbers count as missing",
-    _PROSE: "lines of text among the samples are passed over",
-    _LAYOUT: "empty rows are passed over; if they are missing samples, give --empty-rows missing",
-}
 
 
-class _Line(IntEnum):
-    SAMPLE = 0
-    EMPTY = 1
-    PROSE = 2
-
-
-_Parsed = tuple[Samples, NDArray[np.int8]]  # a row and a _Line for each line
+class Trouble(Enum):
+    DAMAGED = "from line {} on, cells that are not numbers count as missing"
+    MISFIT = "from line {} on, rows that do not fit the table count as missing"
+    STRAY = "line {} is passed over, as it is far from the table's other rows, like a total or a cut line"
+    PROSE = "from line {} on, lines of text among the samples are passed over"
+    OTHER = "from line {} on, the rows of other signals are passed over"
+    LAYOUT = "from line {} on, empty rows are passed over; if they are samples, give --empty-rows missing"
 
 
 class RowReader:
     """Reads some columns of a table's body. numpy's parser takes all but the few lines around an odd one."""
 
     def __init__(
-        self,
-        table: Table,
-        columns: Sequence[int],
-        empty_rows: str | None,
-        warn: Callable[[str], None],
-        *,
-        is_long: bool = False,
+        self, table: Table, columns: Sequence[int], empty_rows: str | None, warn: Callable[[str], None]
     ) -> None:
-        self._is_long = is_long
-        self.troubles: Counter[str] = Counter()
-        self._dialect, self._kinds, self._columns = table.dialect, table.kinds, list(columns)
-        self._clocks = [table.kinds[index] is Kind.CLOCK for index in columns]
-        self._dtype = np.dtype([("", CLOCK_TEXT if clock else np.float64) for clock in self._clocks])
+        self.troubles: Counter[Trouble] = Counter()
+        self._table, self._dialect, self._columns = table, table.dialect, list(columns)
         self._shortest_gap = {"skip": np.inf, "missing": 1, None: _SHORTEST_EMPTY_GAP}[empty_rows]
         self._says_layout = empty_rows is None
         self._warn = warn
         self._next_line = table.header_rows + 1
-        self._last_damaged_line = table.header_rows + table.damaged_rows
         self._empty_run = 0  # at the end of the text so far
 
     def read(self, text: str) -> Samples:
         """The rows in the next whole lines."""
-        text = self._dialect.tidy(text)
-        rows, kinds = self._parse_bulk(text) or self._parse(text.split("\n")[:-1], self._next_line)
+        lines = self._dialect.tidy(text).split("\n")[:-1]
+        rows = np.zeros((len(lines), len(self._columns) - SHAPE))
         rows[:, LINE] = np.arange(self._next_line, self._next_line + len(rows))
         self._next_line += len(rows)
+        may_be_even = lines and lines[0].strip() and not self._table.selection
+        if lines and not (may_be_even and self._load(lines, rows, slice(None))):
+            self._parse_uneven(lines, rows)
         rows[np.isinf(rows)] = np.nan
-        if not (kinds.any() or self._empty_run):
-            return rows
-        if len(prose := rows[kinds == _Line.PROSE, LINE]):
-            self._tell(_PROSE, int(prose[0]), len(prose))
-        return self._without_layout(rows, kinds)
+        return self._without_layout(rows) if rows[:, SHAPE].any() or self._empty_run else rows
 
-    def _tell(self, trouble: str, line: int, count: int = 1) -> None:
-        if not self.troubles[trouble]:
-            self._warn(f"from line {line} on, {_TROUBLES[trouble]}")
-        self.troubles[trouble] += count
+    def tell(self, trouble: Trouble, lines: Samples) -> None:
+        """Counts the lines that have a trouble, and warns at the first."""
+        if len(lines) and not self.troubles[trouble]:
+            self._warn(trouble.value.format(int(lines[0])))
+        self.troubles += Counter({trouble: len(lines)})
 
-    def _without_layout(self, rows: Samples, kinds: NDArray[np.int8]) -> Samples:
+    def _without_layout(self, rows: Samples) -> Samples:
         """The samples, with a missing one for each empty row of a long enough run between them."""
-        samples = np.flatnonzero(kinds == _Line.SAMPLE)
-        empties = self._empty_run + np.cumsum(np.append(kinds == _Line.EMPTY, False))
+        samples = np.flatnonzero(rows[:, SHAPE] < _EMPTY)
+        empties = self._empty_run + np.cumsum(np.append(rows[:, SHAPE] == _EMPTY, False))
         runs = np.diff(empties[np.append(samples, -1)], prepend=0)
         self._empty_run, runs = int(runs[-1]), runs[:-1]
         layout = (runs > 0) & (runs < self._shortest_gap)
-        if layout.any() and self._says_layout:
-            self._tell(_LAYOUT, int(rows[samples[layout][0], LINE]) - 1, int(runs[layout].sum()))
+        if self._says_layout:
+            self.tell(Trouble.LAYOUT, np.repeat(rows[samples[layout], LINE] - 1, runs[layout]))
         runs[layout] = 0
         kept = np.repeat(rows[samples], runs + 1, axis=0)
-        missing = np.ones(len(kept), dtype=np.bool_)
-        missing[np.cumsum(runs + 1) - 1] = False
-        kept[missing, :LEAD_OFF] = np.nan
+        kept[np.delete(np.arange(len(kept)), np.cumsum(runs + 1) - 1), :SHAPE] = np.nan
         return kept
 
-    def _parse_bulk(self, text: str) -> _Parsed | None:
-        """pandas reads numbers three times as fast as numpy, which in a long file repays importing it."""
-        if not self._is_long or any(self._clocks) or not self._dialect.separator.isascii():
-            return None
-        import pandas
+    def _parse_uneven(self, lines: list[str], rows: Samples) -> None:
+        widths, (least, usual, most) = self._dialect.widths(lines), self._table.widths
+        rows[widths != usual, SHAPE] = UNUSUAL
+        if selection := self._table.selection:
+            rows[[selection.excludes(self._dialect.split(line)) for line in lines], SHAPE] = _PASSED
+        padding = self._dialect.separator + " \t,;." + QUOTED_COMMA  # a stray comma may by now be a point
+        rows[[not line.strip(padding) for line in lines], SHAPE] = _EMPTY
+        self.tell(Trouble.OTHER, rows[rows[:, SHAPE] == _PASSED, LINE])
+        fits, filled = (least <= widths) & (widths <= most), rows[:, SHAPE] < _EMPTY
+        unread = self._load_most(self._with_nans(lines), rows, np.flatnonzero(filled & fits))
+        for index in sorted([*unread, *np.flatnonzero(filled & ~fits)]):
+            self._parse_odd(self._dialect.split(lines[index]), rows[index])
 
-        try:
-            frame = pandas.read_csv(
-                io.BytesIO(text.encode()),
-                sep=r"\s+" if self._dialect.separator == BLANKS else self._dialect.separator,
-                header=None,
-                usecols=self._columns,
-                dtype=np.float64,
-                skip_blank_lines=False,
-                quoting=csv.QUOTE_NONE,
-            )
-        except ValueError:
-            return None
-        rows = np.zeros((len(frame), len(self._columns) + 2))
-        rows[:, :LEAD_OFF] = frame[self._columns].to_numpy()
-        if np.isnan(rows[:, 0]).any() and np.isnan(rows[:, :LEAD_OFF]).all(axis=1).any():
-            return None  # pandas does not tell an empty row from a row of missing samples
-        return rows, np.zeros(len(rows), dtype=np.int8)
+    def _load_most(self, lines: list[str], rows: Samples, where: NDArray[np.intp]) -> list[int]:
+        """Closes in on the lines that numpy cannot read, and returns them with their neighbours."""
+        if not len(where) or self._load([lines[index] for index in where.tolist()], rows, where):
+            return []
+        if len(where) <= _SLOW_LINES:
+            return list(where)
+        parts = np.array_split(where, min(16, 1 + len(where) // _SLOW_LINES))
+        return [index for part in parts for index in self._load_most(lines, rows, part)]
 
-    def _parse(self, lines: list[str], first_line: int) -> _Parsed:
-        rows = np.zeros((len(lines), len(self._columns) + 2))
-        kinds = np.zeros(len(lines), dtype=np.int8)
-        if not lines or (lines[0].strip() and self._parse_regular(lines, rows, slice(None))):
-            return rows, kinds
-        padding = self._dialect.separator + " \t,;."  # a stray comma may by now be a point
-        contents = list(map(bool, map(str.strip, lines, repeat(padding))))
-        filled = np.flatnonzero(contents)
-        kinds[:], kinds[filled] = _Line.EMPTY, _Line.SAMPLE
-        if not len(filled) or self._parse_regular(self._with_nans(compress(lines, contents)), rows, filled):
-            return rows, kinds
-        if len(lines) <= _SLOW_LINES:
-            for index in filled.tolist():
-                kinds[index] = self._parse_odd(lines[index], rows[index], first_line + index)
-            return rows, kinds
-        size = max(_SLOW_LINES, len(lines) // 16)
-        for start in range(0, len(lines), size):
-            part = slice(start, start + size)
-            rows[part], kinds[part] = self._parse(lines[part], first_line + start)
-        return rows, kinds
-
-    def _parse_regular(self, lines: list[str], rows: Samples, where: slice | NDArray[np.intp]) -> bool:
-        """Fills in the rows and returns True, if every line is regular."""
+    def _load(self, lines: list[str], rows: Samples, where: slice | NDArray[np.intp]) -> bool:
+        """Fills in the rows, if every line can be read. For a slice, each must also have the usual width."""
+        used, kinds = None if isinstance(where, slice) else self._columns, self._table.kinds
+        types = {index: CLOCK_TEXT if kinds[index] is Kind.CLOCK else "f8" for index in self._columns}
+        dtype = [(str(index), types.get(index, "U1")) for index in used or range(self._table.widths[1])]
         separator = None if self._dialect.separator == BLANKS else self._dialect.separator
         try:
-            parsed = np.loadtxt(lines, self._dtype, None, separator, usecols=self._columns, ndmin=1)
+            parsed = np.loadtxt(lines, dtype, None, separator, usecols=used, ndmin=1)
         except ValueError:
             return False
-        if len(parsed) != len(lines):
+        if len(parsed) != len(lines):  # numpy passes over empty lines
             return False
-        if not any(self._clocks):
-            rows[where, :LEAD_OFF] = parsed.view(np.float64).reshape(len(lines), -1)
-            return True
-        for place, (field, clock) in enumerate(zip(self._dtype.names or (), self._clocks, strict=True)):
-            rows[where, place] = clock_seconds(parsed[field]) if clock else parsed[field]
+        for place, index in enumerate(self._columns):
+            values = cells = parsed[str(index)]
+            if kinds[index] is Kind.CLOCK and any(cells[np.isnan(values := clock_seconds(cells))] != b"nan"):
+                return False
+            rows[where, place] = values
         return True
 
-    def _with_nans(self, lines: Iterable[str]) -> list[str]:
-        mark = self._dialect.separator
-        if mark == BLANKS:
-            return list(lines)
-        text = "\n".join(["", *lines, ""])
-        for before, after in ((mark, mark), (mark, mark), ("\n", mark), (mark, "\n")):
+    def _with_nans(self, lines: list[str]) -> list[str]:
+        mark, text = self._dialect.separator, "\n".join(["", *lines, ""])
+        for before, after in ((mark, mark), (mark, mark), ("\n", mark), (mark, "\n")) * (mark != BLANKS):
             text = text.replace(before + after, f"{before}nan{after}")
         return text.split("\n")[1:-1]
 
-    def _parse_odd(self, line: str, row: Samples, number: int) -> _Line:
-        cells = self._dialect.split(line)
-        cells += [""] * (max(self._kinds) + 1 - len(cells))
+    def _parse_odd(self, cells: list[str], row: Samples) -> None:
+        table, (least, _, most) = self._table, self._table.widths
+        if len(cells) < least or (len(cells) > most and kind_of(cells[most]) is Kind.NUMBER):
+            row[SHAPE] = BROKEN
+        cells += [""] * (max(table.kinds) + 1 - len(cells))
         words, understood = [], False
-        for index, kind in self._kinds.items():
+        for index, kind in table.kinds.items():
             cell = cells[index].strip()
             value = number_in(cell) if kind is Kind.NUMBER else _clock_in(cell)
             found = kind if value is not None else kind_of(cell)
-            if found is Kind.LEAD_OFF or (
-                found is Kind.WORD and kind_of(" ".join(cells[index:])) is Kind.LEAD_OFF
-            ):
-                row[LEAD_OFF] = 1
+            if Kind.LEAD_OFF in (found, found is Kind.WORD and kind_of(" ".join(cells[index:]))):
+                row[LEAD_OFF], row[SHAPE] = 1, USUAL
             elif value is None and found is not Kind.MISSING:
                 words.append(index)
             understood |= kind is Kind.NUMBER and bool(cell) and index not in words
             if index in self._columns:
                 row[self._columns.index(index)] = np.nan if value is None else value
         if row[LEAD_OFF] or not words:
-            return _Line.SAMPLE
-        is_prose = _WORD.search(cells[words[0]]) and (words[0] == min(self._kinds) or not understood)
-        if is_prose and number > self._last_damaged_line:
-            return _Line.PROSE
-        self._tell(_DAMAGED, number, len(words))
-        return _Line.SAMPLE
+            return
+        is_prose = _WORD.search(cells[words[0]]) and (words[0] == min(table.kinds) or not understood)
+        if is_prose and row[LINE] > table.header_rows + table.damaged_rows:
+            row[SHAPE] = _PASSED
+            self.tell(Trouble.PROSE, row[[LINE]])
+        else:
+            row[SHAPE] = max(row[SHAPE], UNUSUAL)
+            self.tell(Trouble.DAMAGED, row[[LINE] * len(words)])
 
 
 def _clock_in(cell: str) -> float | None:

@@ -14,6 +14,7 @@ _FEWEST_VALUES = 64
 _NUMERALS = r"-+\d.eE,; \tnNaAul"  # with the letters of NaN and null
 _LIST = re.compile(rf'\[(?=[{_NUMERALS}\n]{{256}})|(?<![^,;\t:= \n])"(?=[{_NUMERALS}]{{256}})')
 _LONG_LINE = re.compile(rf"^(?=[^\n]{{{2 * _FEWEST_VALUES}}})([^\n\d]{{0,80}}[-+\d.eE,; \t\"nNaA!]+)$", re.M)
+_LABEL = re.compile(r"(?!\W*(nan?|null)\b)\D*[^\W\d]\w*[^-+.\d]*", re.I)
 _CLOSING = {"[": "]", '"': '"'}
 
 
@@ -28,35 +29,25 @@ class Series:
 
     def as_column(self, pieces: Iterator[str], name: str, warn: Callable[[str], None]) -> Iterator[str]:
         """The text with a value on each line, piece for piece."""
-        before, skip = self.heading, self.start
+        before, skip, after = self.heading, self.start, ""
         for piece in pieces:
             values, closed, after = piece[skip:].partition(self.closing)
             yield before + values.replace("\n", " ").replace(self.separator, "\n") + "\n" * bool(closed)
             before, skip = "", 0
             if closed:
-                self._check_nothing_follows(after, pieces, name, warn)
-
-    def _check_nothing_follows(
-        self, after: str, pieces: Iterator[str], name: str, warn: Callable[[str], None]
-    ) -> None:
+                break
         for piece in pieces:
             after += piece if len(after) < LONGEST_LINE else ""
         if self.closing == "\n" and len(re.findall(r"\d+", after[:LONGEST_LINE])) >= _FEWEST_VALUES:
-            raise SourceError(_too_wide(name))
+            raise SourceError(f"{name} has over {MOST_CHANNELS} columns, the limit; save a sample to a row")
         if _LIST.search(after):
             warn(f"{name} holds more recordings than the one read; pass over lines with --header-rows")
 
 
-def _too_wide(name: str) -> str:
-    return f"{name} has rows of over {MOST_CHANNELS} columns, the limit; save it with a row for each sample"
-
-
 def _separator_in(values: str) -> str | None:
     tight_commas = "," in values and ", " not in values  # then they are decimal marks, if blanks are many
-    for separator in ";\t ," if tight_commas else ";\t, ":
-        if values.count(separator) >= _FEWEST_VALUES / 4:
-            return separator
-    return None
+    marks = ";\t ," if tight_commas else ";\t, "
+    return next((mark for mark in marks if values.count(mark) >= _FEWEST_VALUES / 4), None)
 
 
 def _keyed_cells(head: str, start: int) -> str:
@@ -88,4 +79,6 @@ def find_series(head: str, start: int) -> Series | None:
     if line is None or second is not None or 2 * len(line[0]) < len(head) - start:
         return None
     separator = _separator_in(line[0][:4096])
-    return Series(line.start(), "\n", separator, head[: line.start()]) if separator else None
+    label = _LABEL.match(line[0])
+    start = line.start() + (label.end() if label else 0)
+    return Series(start, "\n", separator, head[:start] + "\n" * bool(label)) if separator else None

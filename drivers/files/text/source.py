@@ -1,4 +1,4 @@
-"""A text table as a stream of samples."""
+"""A text table as a stream of samples. Every decision is made from its first rows."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -10,104 +10,145 @@ import numpy as np
 
 from drivers.blocks import split_by_lead_off
 from drivers.files.request import Request
+from drivers.files.text.clocks import choose_clocks, choose_rate
 from drivers.files.text.decoding import TextInput, whole_lines
-from drivers.files.text.dialect import find_table
+from drivers.files.text.dialect import Table, find_table
 from drivers.files.text.gaps import GapFiller
+from drivers.files.text.heading import Column, read_columns
+from drivers.files.text.misfits import Screen
+from drivers.files.text.names import without_unit
 from drivers.files.text.options import TextOptions
-from drivers.files.text.plan import make_plan
-from drivers.files.text.rows import LEAD_OFF, RowReader
+from drivers.files.text.roles import channels_of, likely_signals, runs_along_rows, sort_columns
+from drivers.files.text.rows import LEAD_OFF, LINE, SHAPE, RowReader
+from drivers.files.text.selection import select_rows
 from drivers.files.text.series import find_series
-from drivers.source import Block, Samples, Source, SourceEvent
+from drivers.files.text.stated_rate import stated_rates
+from drivers.source import Block, Samples, Source, SourceError, SourceEvent, StreamInfo
 
 _FEW_LINES = 200  # passing over more than these spoils the estimate of the length
-_LONG_FILE_SHARE = 1 / 16  # a file is long if its head is less of it than this
+_SCALES = {1e3: "in V", 1.0: "in mV", 1e-3: "in uV", 1e-6: "in nV", None: "of unknown scale (--unit)"}
 
 
 class TextSource(Source):
     """A file, or standard input if there is no path. The length of a long file is an estimate."""
 
     def __init__(self, path: Path | None, request: Request, options: TextOptions) -> None:
+        self._request, self._options = request, options
         self._warnings: list[str] = []
         self._input = TextInput(path, options.encoding)
+        self._name = self._input.name
         with ExitStack() as on_error:
             on_error.callback(self._input.close)
-            self._study(request, options)
+            self._plan(*self._find_table())
             on_error.pop_all()
 
-    def _study(self, request: Request, options: TextOptions) -> None:
-        name, share = self._input.name, self._input.head_share
-        passed = options.header_rows or 0
+    def _find_table(self) -> tuple[Table, list[str], list[str]]:
+        """The table, with the lines of its header and the first lines of its body."""
+        options, passed = self._options, self._options.header_rows or 0
         kept = self._input.pass_over(passed)
-        self._pieces, options = self._as_lines(kept, options)
-        lines = next(self._pieces).split("\n")[:-1]
-        table = find_table(lines, options, name)
-        header, self._body = lines[: table.header_rows], "\n".join([*lines[table.header_rows :], ""])
-        table = replace(table, header_rows=table.header_rows + passed - len(kept))
-        self._plan = plan = make_plan(table, header, self._body, name, request, options)
-
-        self._reader = RowReader(
-            table,
-            [column.index for column in [clock.column for clock in plan.clocks] + plan.signals],
-            "skip" if plan.clocks else options.empty_rows,  # a clock alone says what is missing
-            self._warnings.append,
-            is_long=(share or 1) < _LONG_FILE_SHARE,
-        )
-        layout = f"{self._input.encoding} text, {table.describe()}"
-        self.info = replace(
-            plan.info,
-            length=round((plan.info.length or 0) / share) if share and passed < _FEW_LINES else None,
-            live=self._input.live,
-            notes=(f"read as {layout}; {plan.assumptions} (to override: --help)",),
-        )
-
-    def _as_lines(self, header: list[str], options: TextOptions) -> tuple[Iterator[str], TextOptions]:
-        """The text in whole lines with a row on each, after `header`, and the options that then hold."""
-        name, body = self._input.name, self._input.head
-        head = "".join(f"{line}\n" for line in header) + body
+        head = "".join(f"{line}\n" for line in kept) + self._input.head
         pieces: Iterator[str] = chain([head], self._input.rest)
-        if series := find_series(head, len(head) - len(body)):
-            pieces = series.as_column(pieces, name, self._warnings.append)
+        if series := find_series(head, len(head) - len(self._input.head)):
+            pieces = series.as_column(pieces, self._name, self._warnings.append)
             empty_cells = options.empty_rows or ("skip" if series.separator == " " else "missing")
-            options = replace(options, header_rows=None, separator=None, empty_rows=empty_cells)
-        elif options.header_rows is not None:
-            options = replace(options, header_rows=len(header))
-        return whole_lines(pieces, name), options
+            self._options = replace(options, separator=None, empty_rows=empty_cells)
+        header_rows = series.heading.count("\n") if series else options.header_rows and len(kept)
+        self._pieces = whole_lines(pieces, self._name)
+        lines = next(self._pieces).split("\n")[:-1]
+        table = find_table(lines, replace(self._options, header_rows=header_rows), self._name)
+        first = table.header_rows
+        self._body = "\n".join([*lines[first:], ""])
+        return replace(table, header_rows=first + passed - len(kept)), lines[:first], lines[first:]
+
+    def _fill_columns(self, table: Table, columns: list[Column]) -> Samples:
+        """Gives the columns their first values, and returns those rows."""
+        reader = RowReader(
+            table, [column.index for column in columns], self._options.empty_rows, lambda _: None
+        )
+        if not columns or not len(rows := reader.read(self._body)):
+            raise SourceError(f"{self._name} has no rows of samples after its header; check --header-rows")
+        for column, values in zip(columns, rows.T, strict=False):
+            column.values = values
+        return rows
+
+    def _plan(self, table: Table, header: list[str], body: list[str]) -> None:
+        name, request, options = self._name, self._request, self._options
+        asked = [*map(str, request.leads), ""]
+        columns = read_columns(header, table, [*asked, options.time_column or ""])
+        rows = self._fill_columns(table, columns)
+        if selection := select_rows(table, body, rows[:, LINE], columns, asked[0], name):
+            table = replace(table, selection=selection)
+            columns = [c for c in columns if c.index != selection.column or selection.label is None]
+            rows = self._fill_columns(table, columns)
+            request = replace(request, leads=request.leads[selection.was_asked :])
+        timekeepers, signals = sort_columns(columns, options, name)
+        samples, indices = np.column_stack([c.values for c in signals]), [c.index for c in signals]
+        self._per_row = per_row = len(signals) if not request.leads and runs_along_rows(samples) else 1
+        if per_row > 1:
+            signals = [replace(signals[0], name="", values=samples.ravel())]
+            timekeepers = [replace(column, values=column.values.repeat(per_row)) for column in timekeepers]
+        self._clocks = clocks = choose_clocks(timekeepers, rows[:, LEAD_OFF].repeat(per_row), signals)
+        fs, rate_origin = choose_rate(name, request.fs, stated_rates(header), clocks)
+        empty_rows = "skip" if clocks else options.empty_rows  # a clock alone says what is missing
+        indices = [clock.column.index for clock in clocks] + indices
+        self._reader = RowReader(table, indices, empty_rows, self._warnings.append)
+
+        channels, self._scales = channels_of(signals, options.unit)
+        leads = request.choose_leads(name, channels, likely_signals(signals, fs) if per_row == 1 else [0])
+        chosen = request.describe_leads(channels, leads) if len(channels) > 1 else "the signal"
+        if per_row > 1:
+            chosen = f"one signal, {per_row} samples to a row (--lead takes a column alone),"
+        note = (
+            f"read as {self._input.encoding} text, {table.describe()}; {chosen} "
+            f"{_SCALES[self._scales[leads[0]]]}; {fs:g} Hz {rate_origin} (to override: --help)"
+        )
+        share = self._input.head_share if (options.header_rows or 0) < _FEW_LINES else None
+        length = round(len(rows) * per_row / share) if share else None
+        channels = [replace(c, name=without_unit(c.name)) if c.calibrated else c for c in channels]
+        self.info = StreamInfo(name, fs, tuple(channels), leads, length, self._input.live, (note,))
 
     def blocks(self) -> Iterator[Block]:
-        plan = self._plan
-        signals = slice(len(plan.clocks), LEAD_OFF)
-        pieces: Iterator[Samples] = map(self._reader.read, chain([self._body], self._pieces))
-        if plan.in_packets:
-            pieces = (_unpack(rows, signals) for rows in pieces)
-        for place, clock in enumerate(plan.clocks):
-            filler = GapFiller(
-                place, clock.unwrapper(), clock.timing, signals, self.info.fs, self._warnings.append
+        info, clocks, errors = self.info, self._clocks, list[SourceError]()
+        pieces = _until_error(map(self._reader.read, chain([self._body], self._pieces)), errors)
+        steps = [clock.timing.longest_step + info.fs * clock.timing.period for clock in clocks]  # a second
+        pieces = Screen(steps, len(clocks) + info.leads[0], 2 * info.fs, info.live, self._reader.tell)(pieces)
+        if self._per_row > 1:
+            pieces = (_unpack(rows, len(clocks)) for rows in pieces)
+        for place, clock in enumerate(clocks):
+            fill = GapFiller(
+                place, len(clocks), clock.unwrapper(), clock.timing, info.fs, self._warnings.append
             )
-            pieces = filler.fill(pieces, self.info.name)
+            pieces = _until_error(fill(pieces), errors)
         for rows in pieces:
-            for block in split_by_lead_off(rows[:, signals] * plan.scales, rows[:, LEAD_OFF] > 0):
-                yield self._with_warnings(block)
-        if self._warnings:
-            yield self._with_warnings(Block(np.empty((0, len(plan.scales)))))
-
-    def _with_warnings(self, block: Block) -> Block:
-        events = tuple(SourceEvent("warning", message) for message in self._warnings)
-        self._warnings.clear()
-        return replace(block, events=events)
+            samples = rows[:, len(clocks) : SHAPE] * [scale or 1 for scale in self._scales]
+            for block in split_by_lead_off(samples, rows[:, LEAD_OFF] > 0):
+                events = tuple(SourceEvent("warning", message) for message in self._warnings)
+                self._warnings.clear()
+                yield replace(block, events=events)
+        if errors:
+            raise errors[-1]
 
     def stop(self) -> None:
         self._input.stop()
 
     def details(self) -> dict[str, object]:
-        return {f"text_{trouble}": count for trouble, count in self._reader.troubles.items()}
+        return {f"text_{trouble.name.lower()}": count for trouble, count in self._reader.troubles.items()}
 
     def close(self) -> None:
         self._input.close()
 
 
-def _unpack(rows: Samples, signals: slice) -> Samples:
+def _until_error(pieces: Iterator[Samples], errors: list[SourceError]) -> Iterator[Samples]:
+    """Ends at an error, so that the later steps give up the good rows that they hold."""
+    try:
+        yield from pieces
+    except SourceError as error:
+        errors.append(error)
+
+
+def _unpack(rows: Samples, clock_count: int) -> Samples:
     """A row for each sample of each row's packet."""
-    packets = rows[:, signals]
-    unpacked = np.repeat(rows[:, np.r_[: signals.start + 1, LEAD_OFF:0]], packets.shape[1], axis=0)
-    unpacked[:, signals.start] = packets.ravel()
+    packets = rows[:, clock_count:SHAPE]
+    unpacked = np.repeat(rows[:, np.r_[: clock_count + 1, SHAPE:0]], packets.shape[1], axis=0)
+    unpacked[:, clock_count] = packets.ravel()
     return unpacked

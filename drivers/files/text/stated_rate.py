@@ -38,8 +38,9 @@ def _readings(number: str) -> list[float]:
 def _rates(pattern: re.Pattern[str], lines: list[str]) -> Iterator[float]:
     for line in lines:
         for number, kilo in pattern.findall(line):
-            rates = (reading * (1000 if kilo else 1) for reading in _readings(number))
-            yield from [rate for rate in rates if _LOWEST_HZ <= rate <= _HIGHEST_HZ][:1]
+            rates = [reading * (1000 if kilo else 1) for reading in _readings(number)]
+            slow = [rate for rate in rates if 1 <= rate < _LOWEST_HZ and pattern is _KEYED]
+            yield from ([rate for rate in rates if _LOWEST_HZ <= rate <= _HIGHEST_HZ] + slow)[:1]
 
 
 def _interval_rates(lines: list[str]) -> Iterator[float]:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +13,6 @@ _EXACT_WINDOW_ROWS = 8
 _ARRIVAL_WINDOW_ROWS, _ARRIVAL_WINDOW_CLUMPS = 256, 8
 
 COUNTER = Timing(1, True, longest_step=1.5, tolerance=0.5, window_rows=1, longest_step_back=math.inf)
-
-
-class Measurement(NamedTuple):
-    timing: Timing
-    scatter: float  # of the times about the even grid, in periods
-    uncertainty: float  # of the period, as a share of it
 
 
 def _rounding(steps: Samples, usual: float) -> float:
@@ -72,30 +65,29 @@ def _as_arrivals(times: Samples) -> Timing | None:
     return Timing(period, False, 1.5 * silence, tolerance, window, window * period)
 
 
-def _refine(times: Samples, lead_off: Samples, timing: Timing) -> Measurement:
+def _refine(times: Samples, lead_off: Samples, timing: Timing) -> Timing:
     """Fits one slope to the stretches between gaps. Lead-off is left out, as a board's pace then changes."""
     times = times - times[0]
-    scan = find_gaps(times, 0, timing, final=True)
+    settled, gaps, _ = find_gaps(times, 0, timing, final=True)
     breaks = np.diff(lead_off, prepend=0) != 0
-    breaks[[row for row, _ in scan.gaps]] = True
-    rows = np.arange(scan.settled) if timing.exact else _clump_ends(times[: scan.settled], timing.period)
+    breaks[[row for row, _ in gaps]] = True
+    breaks[-1] |= times[-1] < times[-2]  # a last line cut short
+    rows = np.arange(settled) if timing.exact else _clump_ends(times[:settled], timing.period)
     rows = rows[(lead_off[rows] == 0) & ~np.append(breaks, False)[rows + 1]]  # a gap may cut a clump short
     stretch = np.cumsum(breaks)[rows]
     sizes = np.bincount(stretch)[stretch]
     x, y = (values - np.bincount(stretch, values)[stretch] / sizes for values in (rows, times[rows]))
     if x @ y <= 0:
-        return Measurement(timing, math.inf, 0)
+        return replace(timing, scatter=math.inf, uncertainty=0)
     period = float(x @ y / (x @ x))
     scatter = float(np.std(y / period - x))
-    return Measurement(replace(timing, period=period), scatter, scatter / float(np.std(x)) / 2)
+    return replace(timing, period=period, scatter=scatter, uncertainty=scatter / float(np.std(x)) / 2)
 
 
-def measure(times: Samples, lead_off: Samples) -> Measurement | None:
+def measure(times: Samples, lead_off: Samples) -> Timing | None:
     """How unwrapped times behave, or None if they show no steady pace."""
     timing = _as_exact(np.diff(times)) or _as_arrivals(times)
-    if timing is None:
-        return None
-    return _refine(times, lead_off, _refine(times, lead_off, timing).timing)
+    return timing and _refine(times, lead_off, _refine(times, lead_off, timing))
 
 
 def rounded_rate(fs: float, uncertainty: float) -> float:

@@ -1,5 +1,14 @@
 import pytest
 
+from drivers.files.text import decoding
+
+
+@pytest.fixture(params=["whole", "in small pieces"])
+def pieces(request, monkeypatch):
+    if request.param != "whole":
+        monkeypatch.setattr(decoding, "HEAD_BYTES", 16_000)
+        monkeypatch.setattr(decoding, "_CHUNK_BYTES", 97)
+
 
 @pytest.fixture
 def saved(tmp_path):

@@ -202,7 +202,7 @@ def test_memory_does_not_grow_with_the_file(saved, monkeypatch):
         tracemalloc.stop()
         return peak
 
-    peak_bytes(30_000)  # a long file's parser is imported once
+    peak_bytes(30_000)  # what is imported late is imported once
     assert peak_bytes(150_000) < 1.5 * peak_bytes(30_000)
 
 

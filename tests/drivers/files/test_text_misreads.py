@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from drivers.files import open_recording
 from drivers.source import SourceError
 from tests.drivers.files.reading import microvolts, read
 
@@ -30,15 +31,63 @@ def test_a_key_and_its_value_just_above_the_samples_are_header(saved, header):
     np.testing.assert_array_equal(read(saved(header, ROWS)).lead, ECG)
 
 
-@pytest.mark.parametrize(("name", "labels"), [("type", ("ECG", "RESP")), ("lead", ("1", "2"))])
-def test_signals_that_take_turns_by_row_are_not_read_as_one(saved, name, labels):
-    rows = (
-        f"{index / 250:.3f},{label},{value}"
-        for index in range(len(ECG))
-        for label, value in zip(labels, (ECG[index], ECG[index] // 2), strict=True)
-    )
-    with pytest.raises(SourceError, match="several signals in turn, told apart by column 1"):
-        read(saved(f"time,{name},uV", rows))
+def in_turn(name, labels):
+    yield f"time,{name},uV"
+    for index, value in enumerate(ECG):
+        yield from (f"{index / 250:.3f},{labels[0]},{value // 2}", f"{index / 250:.3f},{labels[1]},{value}")
+
+
+@pytest.mark.parametrize("labels", [("RESP", "ECG"), ("ppg", "II"), ("accel x", "raw")])
+def test_of_signals_that_take_turns_by_row_the_ecg_is_read(saved, labels):
+    reading = read(saved(in_turn("type", labels)))
+    assert reading.info.fs == 250 and "other signals" in reading.warnings[0]
+    np.testing.assert_allclose(reading.lead, ECG / 1000)
+
+
+@pytest.mark.parametrize(("name", "labels"), [("who", ("left", "right")), ("lead", ("1", "2"))])
+def test_signals_that_take_turns_unnamed_are_not_read_as_one(saved, name, labels):
+    path = saved(in_turn(name, labels))
+    with pytest.raises(SourceError, match=r"several signals in turn, told apart by column 1; give --lead"):
+        read(path)
+    np.testing.assert_allclose(read(path, leads=[labels[1]]).lead, ECG / 1000)
+
+
+@pytest.mark.parametrize(
+    ("header", "sample", "rate"),
+    [
+        (
+            "timestamp,source,value",
+            "2025-01-01 12:00:{t:09.6f},ECG,{v}",
+            "2025-01-01 12:00:{t:09.6f},Heart Rate,70",
+        ),
+        ("", "ecg;{t};{v}", "hr;{t};70;857"),
+        ("t,kind,value", "{t},E,{v}", "{t},HR,70"),
+        ("t,value,unit", "{t},{v},uV", "{t},70,bpm"),
+        ("time,ecg,hr", "{t},{v},", "{t},,70"),
+    ],
+)
+def test_rows_of_heart_rates_among_the_samples_are_passed_over(saved, header, sample, rate):
+    ecg = microvolts(130) - 300
+    lines = [sample.format(t=index / 130, v=value) for index, value in enumerate(ecg)]
+    for second in range(12, 0, -1):
+        lines.insert(130 * second, rate.format(t=second - 0.001))
+    reading = read(saved(header, lines), unit="counts")
+    assert reading.info.fs == 130
+    np.testing.assert_array_equal(reading.lead, ecg)
+
+
+@pytest.mark.parametrize("labels", [("N", "V"), ("ECG", "ECG, noisy"), ("Lead I", "Lead II")])
+def test_words_that_label_stretches_of_one_signal_take_no_rows_away(saved, labels):
+    rows = (f"{i / 250};{v};{labels[i // 330 % 2]}" for i, v in enumerate(ECG))
+    np.testing.assert_array_equal(read(saved("time;V;label", rows), leads=["V"]).lead, ECG)
+
+
+@pytest.mark.parametrize("fs", [50, 250])
+@pytest.mark.parametrize("labels", [("", "R"), ("", "V"), ("none", "peak"), ("N", "V")])
+def test_a_mark_on_each_beat_does_not_take_the_beat_away(saved, labels, fs):
+    ecg = microvolts(fs)
+    rows = (f"{i / fs},{v},{labels[int(v > 600)]}" for i, v in enumerate(ecg))
+    np.testing.assert_array_equal(read(saved("time,ecg,mark", rows)).lead, ecg)
 
 
 def test_a_column_of_words_that_change_often_is_no_reason_to_refuse(saved):
@@ -77,3 +126,60 @@ def test_times_that_lose_digits_as_they_grow_make_no_gap(saved, stamp):
     ecg = microvolts(512, 20)
     reading = read(saved("time,ecg", (f"{stamp(index / 512)},{value}" for index, value in enumerate(ecg))))
     np.testing.assert_array_equal(reading.lead, ecg)
+
+
+@pytest.mark.parametrize("fs", [5.2, 19.6, 28, 48.9, 96.95, 8000, 20_000])
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda t: f"{t:.6f}",
+        lambda t: f"{1000 * t:.3f}",
+        lambda t: f"{1.7e9 + t:.6f}",
+        lambda t: f"{1.7e12 + 1000 * t:.3f}",
+        lambda t: f"{1.7e9 + 1e6 * t:.0f}",
+    ],
+    ids=["s", "ms", "Unix s", "Unix ms", "us after half an hour"],
+)
+def test_times_without_a_unit_give_the_true_rate_however_slow(saved, stamp, fs):
+    values = 512 + microvolts(10 * fs, 60)[::10] // 5 if fs < 100 else microvolts(fs, 1.2)
+    rows = (f"{stamp(index / fs)},{value:.0f}" for index, value in enumerate(values))
+    with open_recording(saved("Timestamp,Value", rows)) as source:
+        assert source.info.fs == pytest.approx(fs, rel=1e-3)
+
+
+def bracketed(value):
+    return f"({-value / 1000:.3f})" if value < 0 else f"{value / 1000:.3f}"
+
+
+@pytest.mark.parametrize("offset", [0, -500, -5000])
+@pytest.mark.parametrize("row", ["{t},{v},{v}", "{v}", "{v}\t{t}"])
+def test_negatives_in_brackets_keep_their_sign_however_many_there_are(saved, row, offset):
+    rows = (row.format(t=index / 250, v=bracketed(value)) for index, value in enumerate(ECG + offset))
+    np.testing.assert_allclose(read(saved(rows), fs=250).lead, (ECG + offset) / 1000)
+
+
+@pytest.mark.parametrize(
+    "row", ["#{t};{v}#", "${t},{v}*", "@{t} {v}", "({t}) {v}", "({t},{v})", "({v})", "np.int64({v})", "~{v}~"]
+)
+def test_the_signs_that_frame_a_line_are_dropped(saved, row):
+    rows = (row.format(t=f"{index / 250:.3f}", v=value) for index, value in enumerate(ECG + 2048))
+    np.testing.assert_array_equal(read(saved(rows), fs=250).lead, ECG + 2048)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "number"),
+    [
+        (lambda t: f"2024-03-04T12:59:{t:06.3f}", lambda v: f"{v:,}".replace(",", ".")),
+        (lambda t: f"04.03.2024 12:59:{t:06.3f}".replace(f"{t:06.3f}", f"{t:06.3f}".replace(".", ",")), str),
+        (lambda t: f"12:59:{t:06.3f}".replace(".", ","), lambda v: f"{v:,}"),
+    ],
+)
+def test_the_marks_of_numbers_leave_clock_times_alone(saved, stamp, number):
+    reading = read(saved("Zeit;EKG", (f"{stamp(i / 250)};{number(int(v))}" for i, v in enumerate(ECG))))
+    assert reading.info.fs == 250
+    np.testing.assert_array_equal(reading.lead, ECG)
+
+
+@pytest.mark.parametrize("before", ["Lead I\n250,100\n", "3000\n", "250\n1\nV5,", "ECG:", "1,2,3\nMLII: "])
+def test_what_stands_before_a_line_of_samples_is_no_sample(saved, before):
+    np.testing.assert_array_equal(read(saved(before + ",".join(map(str, ECG))), fs=250).lead, ECG)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from drivers.files.text import decoding, source
 from drivers.source import SourceError
 from tests.drivers.files.reading import microvolts, read
 
@@ -21,15 +20,6 @@ def assert_gaps_near(reading, ecg, kept, lengths, slack):
     np.testing.assert_array_equal(reading.lead[~missing], ecg[kept])
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
     assert (edges[1::2] - edges[::2]).tolist() == pytest.approx(lengths, abs=slack)
-
-
-@pytest.fixture(params=["whole", "in small pieces", "as a long file"])
-def pieces(request, monkeypatch):
-    if request.param != "whole":
-        monkeypatch.setattr(decoding, "HEAD_BYTES", 16_000)
-        monkeypatch.setattr(decoding, "_CHUNK_BYTES", 97 if request.param == "in small pieces" else 2000)
-    if request.param == "as a long file":
-        monkeypatch.setattr(source, "_LONG_FILE_SHARE", 2)
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def test_a_truncated_record_fails_and_keeps_its_good_samples(record, tmp_path, c
     [
         ("x", [], "there is no file"),
         ("", ["--lead", "V9"], "'MLII'"),
-        ("", ["--fs", "20"], "100"),
+        ("", ["--fs", "20"], "40 Hz"),
         ("", ["--loss", "5"], "--device"),
         ("", ["--gain", "5"], "--board"),
         ("", ["--unit", "uV"], "not a text table"),
@@ -122,3 +122,29 @@ def test_standard_input_with_a_person_in_its_header(tmp_path):
     assert_beats_found(tmp_path)
     written = done.stdout + done.stderr + b"".join(path.read_bytes() for path in tmp_path.iterdir())
     assert b"Martin" not in written and b"1971-" not in written
+
+
+def sketch_log(path, fs, stamp):
+    signal, beats = synthetic_ecg(20, 1000)
+    times = np.arange(0, 19.99, 1 / fs)
+    rows = (f"{stamp(t)},{512 + 200 * signal[round(1000 * t)]:.0f}" for t in times)
+    path.write_text("\n".join(["Timestamp,Value", *rows]))
+    return beats / 1000
+
+
+@pytest.mark.parametrize("fs", [96.95, 48.9, 40])
+def test_a_sketch_with_a_long_delay_gives_its_beats(fs, tmp_path):
+    beats_s = sketch_log(tmp_path / "log", fs, lambda t: 8000 + int(1000 * t + 1e-6))
+    assert replay(tmp_path / "log", tmp_path / "out") == 0
+    found_s = wfdb.rdann(str(tmp_path / "out" / "raw"), "qrs").sample / fs
+    np.testing.assert_allclose(found_s, beats_s, atol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("flags", "rate"), [([], "19.6"), (["--device", "watch"], "19.6"), (["--fs", "39.999"], "39.9")]
+)
+def test_too_slow_a_file_is_refused_in_one_line(flags, rate, tmp_path, capsys):
+    sketch_log(tmp_path / "log", 19.6, lambda t: f"{1.7e9 + t:.6f}")
+    assert replay(tmp_path / "log", tmp_path / "out", *flags) != 0
+    [line] = capsys.readouterr().err.splitlines()
+    assert f"at {rate} Hz" in line and "is 40 Hz" in line and "record again" in line
