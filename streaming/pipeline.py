@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.chain.assembly import NOTHING, Finished
+from firmware_sim.chain.assembly import NOTHING, ChainConfig, Finished
 from firmware_sim.core.events import RECENT_BEATS, SignalState
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, preset_named
@@ -64,14 +64,9 @@ class Pipeline:
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
-        self._chain = self._preset.chain(
-            self._fs,
-            self._parameters,
-            leads=self._leads,
-            mains=self._mains,
-            beat_lead=self._beat_lead,
-            first_sample=int(_FIRST_SAMPLE.checked(first_sample)),
-        )
+        start = int(_FIRST_SAMPLE.checked(first_sample))
+        config = ChainConfig(self._fs, self._leads, self._mains, self._beat_lead, start)
+        self._chain = self._preset.chain(config, self._parameters)
         self._in_columns = self._leads > 1
         self._ended = False
 

@@ -1,34 +1,34 @@
 """Puts a chain together: all its state, its machine code, and the buffers that a call writes to."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numba
 import numpy as np
 
-from firmware_sim.chain.block import (
-    FLAG_FLUSH,
-    FLAG_LEAD_OFF,
-    RUN_ALL,
-    RUN_DENOISER,
-    RUN_DETECTOR,
-    RUN_MAINS,
-    BlockKernel,
-)
+from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, STAGES, BlockKernel
 from firmware_sim.chain.stream import Design, Stream
 from firmware_sim.core.events import BEAT, STATE_CHANGE
 from firmware_sim.core.structs import Records, Samples, allocate
 from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker
 from firmware_sim.mains import mains_init
 
+Events = tuple[Records, Records]  # buffers for beats, and for changes of state
 Finished = tuple[Samples, Records, Records]  # clean samples, interleaved; beats; changes of state
 
-STAGES = {"call": 0, "detector": RUN_DETECTOR, "mains": RUN_MAINS, "denoiser": RUN_DENOISER}
 _USUAL_BLOCK_S = 10  # a longer block borrows buffers for its events, so that the chain does not grow for good
 _NO_SAMPLES, _NO_BEATS, _NO_CHANGES = NOTHING = np.empty(0), np.empty(0, BEAT), np.empty(0, STATE_CHANGE)
 
 # Calling the machine code directly saves numba's look at every argument's type in every block.
 _MACHINE_CODE: dict[BlockKernel, BlockKernel] = {}
+
+
+class ChainConfig(NamedTuple):
+    fs: float
+    leads: int = 1
+    mains: str | float = "auto"  # or 50, 60 or "off"
+    beat_lead: int | None = 0  # None if the caller gives the beats
+    first_sample: int = 0
 
 
 class Chain:
@@ -38,16 +38,8 @@ class Chain:
     `flush`. What it returns is the caller's to keep.
     """
 
-    def __init__(
-        self,
-        kernel: BlockKernel,
-        design: Design[Any],
-        fs: float,
-        leads: int,
-        mains: str | float,
-        beat_lead: int | None,
-        first_sample: int,
-    ) -> None:
+    def __init__(self, kernel: BlockKernel, design: Design[Any], config: ChainConfig) -> None:
+        fs, leads, mains, beat_lead, first_sample = config
         streams, detector = allocate(Stream), new_tracker(fs)
         stream, detector["samples"] = streams[0], first_sample
         stream.fs, stream.hop, stream.lag, stream.detector = fs, design.hop, design.lag, detector[0]
@@ -111,14 +103,12 @@ class Chain:
         clean, beats, changes = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return clean, beats, changes
 
-    def _reports_for(self, block_length: int) -> tuple[Records, Records]:
+    def _reports_for(self, block_length: int) -> Events:
         # A preset may detect on a signal that trails the input.
         count, fs = block_length // self._leads + self.design.lag + self.design.hop, self._fs
         return np.zeros(most_beats(count, fs), BEAT), np.zeros(most_changes(count, fs), STATE_CHANGE)
 
-    def _finished(
-        self, clean: Samples, reports: tuple[Records, Records], counts: tuple[int, ...]
-    ) -> Finished:
+    def _finished(self, clean: Samples, reports: Events, counts: tuple[int, int, int]) -> Finished:
         samples, beats, changes = counts
         if samples:
             clean = clean[:samples].copy() if clean is self._one_hop else clean[:samples]

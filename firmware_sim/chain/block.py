@@ -15,6 +15,7 @@ from firmware_sim.mains import Canceller, mains_process
 # What a call is asked to do. Only a profiler runs the stages apart, on at most the rest of a hop.
 RUN_DETECTOR, RUN_MAINS, RUN_DENOISER, FLAG_LEAD_OFF, FLAG_FLUSH = 1, 2, 4, 8, 16
 RUN_ALL = RUN_DETECTOR | RUN_MAINS | RUN_DENOISER
+STAGES = {"call": 0, "detector": RUN_DETECTOR, "mains": RUN_MAINS, "denoiser": RUN_DENOISER}
 
 # No unit makes a sample this large, and below it no sum of squares overflows, even in float32.
 LARGEST_SAMPLE = 1e15

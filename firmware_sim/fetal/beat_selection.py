@@ -69,9 +69,7 @@ def selector_init(fs: float, stride: int) -> Array[Selector]:
 
 
 @step
-def selector_process(
-    state: Selector, matcher: Matcher, mothers_beats: Array[Beat], mothers_rr: float
-) -> None:
+def selector_process(state: Selector, matcher: Matcher, mothers: Array[Beat], mothers_rr: float) -> None:
     """Takes the matcher's newest hop of heights, as far back as the peaks in it can be told."""
     source = matcher.state[0]
     end = source.known - state.tall_reach
@@ -79,14 +77,13 @@ def selector_process(
         if is_peak(matcher, n, FAINT, state.peak_reach):
             peak = ring_get(state.peaks, state.peak_count)
             peak.sample, peak.height = peak_sample(matcher, n), ring_get(matcher.heights, n)
-            hers = is_near(peak.sample, mothers_beats, int(MOTHERS_QRS_S * state.fs))
+            hers = is_near(peak.sample, mothers, int(MOTHERS_QRS_S * state.fs))
             peak.clear = peak.height * source.snr > CLEAR_SNR and not hers
             if is_peak(matcher, n, TALL, state.tall_reach):
                 _weigh_belief(state, peak, mothers_rr)
             _extend_path(state, peak)
-    state.silent = (
-        state.interval_count > 0 and end * source.stride - state.last_tall > LONGEST_RR_S * state.fs
-    )
+    waited = end * source.stride - state.last_tall
+    state.silent = state.interval_count > 0 and waited > LONGEST_RR_S * state.fs
     if state.silent:
         state.belief = min(state.belief, CHANCE)
     # When the heart slows, the matcher must wait longer for each beat, or it would learn the silence between.

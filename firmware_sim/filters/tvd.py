@@ -28,8 +28,8 @@ def tvd_init(length: int) -> Floats:
 @step
 def tvd_process(x: Floats, lam: float, iterations: int, work: Floats) -> None:
     """Denoises x in place. Missing samples stay missing, and each run between them is solved by itself."""
-    differences, slack, dual = work[_DIFFERENCE], work[_SLACK], work[_DUAL]
-    _start(x, lam, differences, slack)
+    d2, slack, dual = work[_DIFFERENCE], work[_SLACK], work[_DUAL]
+    _start(x, lam, d2, slack)
     for _ in range(iterations):
         _eliminate(work)
         _substitute(work, lam)
@@ -39,10 +39,10 @@ def tvd_process(x: Floats, lam: float, iterations: int, work: Floats) -> None:
 
 
 @inline
-def _start(y: Floats, lam: float, differences: Floats, slack: Floats) -> None:
+def _start(y: Floats, lam: float, d2: Floats, slack: Floats) -> None:
     for i in range(len(y)):
-        d2 = y[i - 1] - 2 * y[i] + y[i + 1] if 0 < i < len(y) - 1 else math.nan
-        differences[i], slack[i] = (0.0, _FREE) if math.isnan(d2) else (d2, abs(d2) / lam)
+        value = y[i - 1] - 2 * y[i] + y[i + 1] if 0 < i < len(y) - 1 else math.nan
+        d2[i], slack[i] = (0.0, _FREE) if math.isnan(value) else (value, abs(value) / lam)
     # Start each slack from its neighbours too: one that starts near 0 takes many iterations to grow.
     spread = 0.0
     for i in range(len(y)):
@@ -54,17 +54,11 @@ def _start(y: Floats, lam: float, differences: Floats, slack: Floats) -> None:
 @inline
 def _eliminate(work: Floats) -> None:
     """Factors S + D Dᵀ, whose rows are 1, −4, 6 + slack, −4, 1, as L P Lᵀ, and solves L P for D y."""
-    differences, slack, nears, fars, dual = (
-        work[_DIFFERENCE],
-        work[_SLACK],
-        work[_NEAR],
-        work[_FAR],
-        work[_DUAL],
-    )
+    d2, slack, nears, fars, dual = work[_DIFFERENCE], work[_SLACK], work[_NEAR], work[_FAR], work[_DUAL]
     near = far = far_before = coupling = carried = carried_before = 0.0
-    for i in range(len(differences)):
+    for i in range(len(d2)):
         pivot = (6 + slack[i] - far_before) - near * coupling
-        carried, carried_before = differences[i] - far_before * carried_before - near * carried, carried
+        carried, carried_before = d2[i] - far_before * carried_before - near * carried, carried
         coupling = -4 - near
         far, far_before = 1 / pivot, far
         near = coupling * far

@@ -21,8 +21,8 @@ from firmware_sim.filters.noise_estimator import CENTRED, NoiseEstimator, noise_
 from firmware_sim.filters.qvr import Qvr, lam_for, qvr_init, qvr_process
 from firmware_sim.filters.qvr_decimated import DecimatedQvr, decimated_qvr_init, decimated_qvr_process
 from firmware_sim.morphology.beat_model.drawing import hold_level
-from firmware_sim.morphology.beat_model.placing import Traces, model_process
-from firmware_sim.morphology.beat_model.state import BeatModel, dominant_beat, learn_beats, model_init
+from firmware_sim.morphology.beat_model.placing import model_process
+from firmware_sim.morphology.beat_model.state import BeatModel, Traces, dominant_beat, learn_beats, model_init
 
 # Rings. CORRECTED is the input less a plain baseline, and FLAT is the edge-stopping weight.
 CORRECTED, EXPECTED, CONFIDENCE, RESIDUAL, LAM, FLAT = range(2, 8)
@@ -104,7 +104,7 @@ def _find_residual(stream: Stream, own: Samples, state: State, lead: int) -> Non
     hop, start = stream.hop, stream.now - stream.hop - state.config[0].model_lag
     traces = Traces(own[INPUT], own[EXPECTED], own[CONFIDENCE])
     model_process(state.model, lead, stream.beats, stream.beat_count, traces, start, stream.now)
-    hold_level(state.model.leads[lead], own[EXPECTED], own[CONFIDENCE], start, start + hop)
+    hold_level(state.model.leads[lead], traces, start, start + hop)
     x, expected = hop_at(own[INPUT], start, hop), hop_at(own[EXPECTED], start, hop)
     residual = hop_at(own[RESIDUAL], start, hop)
     for i in range(hop):

@@ -11,23 +11,9 @@ from firmware_sim.core.events import LONG_AGO, Beat
 from firmware_sim.core.jit import inline, step
 from firmware_sim.core.ring import ring_get, ring_slot
 from firmware_sim.core.structs import I64, Array, Samples, allocate
-from firmware_sim.fetal.beat_selection import (
-    SHORTEST_RR_S,
-    SHORTEST_STRETCH_S,
-    TALL,
-    Selector,
-    selector_init,
-    selector_process,
-)
-from firmware_sim.fetal.matcher import (
-    Heart,
-    Matcher,
-    is_peak,
-    matcher_init,
-    matcher_lag,
-    matcher_process,
-    peak_sample,
-)
+from firmware_sim.fetal import beat_selection, matcher
+from firmware_sim.fetal.beat_selection import SHORTEST_RR_S, SHORTEST_STRETCH_S, TALL, Selector
+from firmware_sim.fetal.matcher import Heart, Matcher, matcher_init, matcher_lag, matcher_process
 from firmware_sim.fetal.report import Report, report_init, report_process
 from firmware_sim.filters.qvr import Qvr, baseline_init, baseline_process
 from firmware_sim.morphology.sbmm import Sbmm, sbmm_init, sbmm_lag, sbmm_process
@@ -79,7 +65,8 @@ def design(fs: float, leads: int, corner_hz: float, template_beats: int) -> Desi
     beats, sbmm = allocate(Beat, MOTHERS_BEATS), sbmm_init(fs, leads, template_beats, MOTHER.qrs_half_s)
     for beat in beats:
         beat.sample = LONG_AGO
-    selector, report, lead_off = selector_init(fs, stride), report_init(), np.zeros(lag // hop + 1, np.bool_)
+    selector, report = beat_selection.selector_init(fs, stride), report_init()
+    lead_off = np.zeros(lag // hop + 1, np.bool_)
     state = State(configs, baseline, mother, beats, np.array([0]), sbmm, child, selector, report, lead_off)
     return Design(hop, lag, state, rings=4, detects=False)
 
@@ -98,7 +85,7 @@ def advance(stream: Stream, rings: Samples, state: State, reports: Reports) -> N
     mothers_rr = _interval_before(stream.now - config.peaks_lag, state.mothers_count[0], beats)
     learning = not math.isnan(mothers_rr)  # until her second beat she is not taken out, and would be learnt
     matcher_process(state.child, rings, stream.now - config.residual_lag, beats, learning)
-    selector_process(state.selector[0], state.child, beats, mothers_rr)
+    beat_selection.selector_process(state.selector[0], state.child, beats, mothers_rr)
 
     hops = stream.now // stream.hop
     state.lead_off[hops % len(state.lead_off)] = stream.lead_off
@@ -110,8 +97,8 @@ def advance(stream: Stream, rings: Samples, state: State, reports: Reports) -> N
 def _find_mothers_beats(mother: Matcher, reach: int, beats: Array[Beat], count: Array[int]) -> None:
     end = mother.state[0].known - reach
     for n in range(end - mother.state[0].hop, end):
-        if is_peak(mother, n, TALL, reach):
-            ring_get(beats, count[0]).sample = peak_sample(mother, n)
+        if matcher.is_peak(mother, n, TALL, reach):
+            ring_get(beats, count[0]).sample = matcher.peak_sample(mother, n)
             count[0] += 1
 
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from firmware_sim.chain.assembly import Chain
+    from firmware_sim.chain.assembly import Chain, ChainConfig
 
 
 @dataclass(frozen=True)
@@ -75,24 +75,15 @@ class Preset:
     summary: str
     parameters: tuple[Parameter | Choice | Numbers, ...] = ()
 
-    def chain(
-        self,
-        fs: float,
-        parameters: Mapping[str, object],
-        *,
-        leads: int = 1,
-        mains: str | float = "auto",
-        beat_lead: int | None = 0,
-        first_sample: int = 0,
-    ) -> "Chain":
-        """A new stream through this preset. The first use compiles the kernel, or loads it from the cache."""
+    def chain(self, config: "ChainConfig", parameters: Mapping[str, object]) -> "Chain":
+        """A new stream through this preset. Parameters that are not given take their defaults."""
         from firmware_sim.chain.assembly import Chain
 
         module = importlib.import_module(f"firmware_sim.presets.{self.name.replace('-', '_')}")
-        design = module.design(fs, leads, **self.checked(parameters))
-        if not design.detects and beat_lead != 0:
+        design = module.design(config.fs, config.leads, **self.checked(parameters))
+        if not design.detects and config.beat_lead != 0:
             raise ValueError(f"the {self.name} preset picks its own leads: leave beat_lead out")
-        return Chain(module.process, design, fs, leads, mains, beat_lead, first_sample)
+        return Chain(module.process, design, config)
 
     def checked(self, given: Mapping[str, object]) -> dict[str, object]:
         """Every parameter's value: the given one if it is in range, or else its default."""

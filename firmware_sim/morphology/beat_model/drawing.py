@@ -4,8 +4,7 @@ import numpy as np
 
 from firmware_sim.core.jit import inline, step
 from firmware_sim.core.ring import ring_get, ring_put, ring_slot
-from firmware_sim.core.structs import Samples
-from firmware_sim.morphology.beat_model.state import ModelLead, PlacedBeat
+from firmware_sim.morphology.beat_model.state import ModelLead, PlacedBeat, Traces
 from firmware_sim.morphology.templates import Points, lay_out, value_at
 
 SETTLE_S = 0.04  # the time constant with which an unknown part falls silent, as a T wave does
@@ -13,14 +12,14 @@ LONGEST_PAUSE_S = 10.0  # after this the model starts to forget its level
 
 
 @step
-def hold_level(state: ModelLead, expected: Samples, confidence: Samples, start: int, end: int) -> None:
+def hold_level(state: ModelLead, traces: Traces, start: int, end: int) -> None:
     """Between beats the heart is silent: continues the model up to `end` at the level where it stopped."""
     level = state.level if abs(state.level) > 1e-100 else 0.0
     decay = 1.0 if end - state.last_matched < LONGEST_PAUSE_S * state.fs else state.decay
     for sample in range(max(state.drawn, start), end):
         level *= decay
-        ring_put(expected, sample, level)
-        ring_put(confidence, sample, 1.0)
+        ring_put(traces.expected, sample, level)
+        ring_put(traces.confidence, sample, 1.0)
     state.level, state.drawn = level, max(state.drawn, end)
 
 
@@ -65,16 +64,14 @@ def scale_wave(wave: Points, gain: float) -> None:
 
 
 @step
-def draw(
-    state: ModelLead, placed: PlacedBeat, shape: Points, expected: Samples, confidence: Samples, start: int
-) -> None:
+def draw(state: ModelLead, placed: PlacedBeat, shape: Points, traces: Traces, start: int) -> None:
     """Fades from what was drawn before into this beat, and draws it to its end."""
     per_sample, per_fade = 1 / state.spacing, 1 / state.fade
     first = max(placed.start, start)
     count = placed.sample + (len(shape) - state.before) * state.spacing - first
     position = state.before + (first - placed.sample - placed.shift) * per_sample
-    fade = state.fade
-    hold_level(state, expected, confidence, start, first + fade)
+    expected, fade = traces.expected, state.fade
+    hold_level(state, traces, start, first + fade)
     for i in range(fade):
         old, new = ring_get(expected, first + i), value_at(shape, position + i * per_sample)
         ring_put(expected, first + i, old + i * per_fade * (new - old))
@@ -83,6 +80,6 @@ def draw(
         at = ring_slot(expected, first + done)
         run = min(count - done, len(expected) - at)
         lay_out(shape, position + done * per_sample, per_sample, expected[at : at + run])
-        confidence[at : at + run] = 1.0
+        traces.confidence[at : at + run] = 1.0
         done += run
     state.drawn, state.level = first + count, shape[-1]

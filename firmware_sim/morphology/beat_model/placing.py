@@ -1,7 +1,5 @@
 """For each beat: which template, how it fits, and how much confidence it earns."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from firmware_sim.core.events import RECENT_BEATS, Beat
@@ -9,7 +7,7 @@ from firmware_sim.core.jit import inline, step
 from firmware_sim.core.ring import ring_fill, ring_get
 from firmware_sim.core.structs import Array, Samples
 from firmware_sim.morphology.beat_model.drawing import draw, hold_level, scale_wave, shape_template
-from firmware_sim.morphology.beat_model.state import BeatModel, ModelLead, PlacedBeat
+from firmware_sim.morphology.beat_model.state import BeatModel, ModelLead, PlacedBeat, Traces
 from firmware_sim.morphology.templates import MEDIAN, capture, fit
 
 SHARE_BEFORE = 0.4  # of a short R-R interval, what belongs to the beat that ends it; more cuts the T wave
@@ -44,14 +42,6 @@ KNOTS_SPAN_S = 5.0  # three knots that span more than this say nothing of the wa
 SHIFT_BEGINS, SHIFT_LASTS = 1.8, 0.3  # higher flattens small shifts; lower leaves wander in the ST segment
 
 
-class Traces(NamedTuple):
-    """One lead's rings."""
-
-    signal: Samples
-    expected: Samples  # an output
-    confidence: Samples  # an output
-
-
 @step
 def model_process(
     model: BeatModel, lead: int, beats: Array[Beat], count: int, traces: Traces, start: int, known: int
@@ -84,12 +74,12 @@ def model_process(
 
 @step
 def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, start: int) -> None:
-    state, (signal, expected, confidence) = model.leads[lead], traces
+    state, signal, confidence = model.leads[lead], traces.signal, traces.confidence
     st_first, t_end = _part(state, placed.sample, ST_AND_T)
     gain = _choose_template(model, lead, placed, signal)
     state.unmatched += UNMATCHED_RATE * ((gain == 0) - state.unmatched)
     if gain == 0:
-        hold_level(state, expected, confidence, start, t_end)
+        hold_level(state, traces, start, t_end)
         ring_fill(confidence, st_first, t_end, UNMATCHED_WAVE_CONFIDENCE)
         first, end = _part(state, placed.sample, WIDE_QRS)
         ring_fill(confidence, first, end, UNMATCHED_QRS_CONFIDENCE)
@@ -98,7 +88,7 @@ def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, star
     shape_template(state, model.templates[lead, placed.morphology, MEDIAN], model.shape, model.scratch)
     scale_wave(model.shape[state.before - state.half : state.before + state.half + 1], gain)
     _fit_p_wave(model, lead, placed, signal)
-    draw(state, placed, model.shape, expected, confidence, start)
+    draw(state, placed, model.shape, traces, start)
     state.last_matched = placed.sample
     first, end = _part(state, placed.sample, QRS)
     ring_fill(confidence, first, end, QRS_CONFIDENCE)

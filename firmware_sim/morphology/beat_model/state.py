@@ -60,6 +60,14 @@ class BeatModel(NamedTuple):
     scores: Samples  # scratch, for each shift
 
 
+class Traces(NamedTuple):
+    """One lead's rings."""
+
+    signal: Samples
+    expected: Samples  # an output
+    confidence: Samples  # an output
+
+
 def model_init(fs: float, leads: int, depth: int) -> BeatModel:
     """Each template is the median of `depth` beats."""
     spacing = max(round(fs / GRID_HZ), 1)
