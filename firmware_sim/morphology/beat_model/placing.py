@@ -16,9 +16,8 @@ FEWEST_BEATS = 3  # a median of fewer rejects nothing
 # Parts of a beat, in seconds from its R peak.
 PR_SEGMENT = (-0.08, -0.05)
 QRS = (-0.05, 0.05)
-WIDE_QRS = (-0.08, 0.08)
 ST_SEGMENT = (0.08, 0.18)
-ST_AND_T = (0.05, 0.45)
+QRS_TO_T = (-0.08, 0.45)  # from the start of a wide QRS
 PR_TO_ST_S = (sum(ST_SEGMENT) - sum(PR_SEGMENT)) / 2
 SLOPE_KEPT = 0.7  # how much of its slope the baseline keeps over that time; at 0, wander passes for ST shift
 
@@ -30,7 +29,7 @@ LARGEST_P_GAIN = 1.5  # higher fits noise as a P wave
 
 # Confidence weights. Raising one removes more noise from that part of the beat, and more of a true change.
 QRS_CONFIDENCE = 0.3  # even a matched QRS varies with breathing
-UNMATCHED_WAVE_CONFIDENCE, UNMATCHED_QRS_CONFIDENCE = 0.05, 0.02  # there the residual is the heartbeat
+UNMATCHED_CONFIDENCE = 0.05  # there the residual is the heartbeat
 SHIFTED_ST_CONFIDENCE = 0.03
 
 # The weight of one beat in each running mean. Higher follows a change sooner, and is less steady.
@@ -68,21 +67,19 @@ def model_process(
         ready = state.learnt[beat.morphology] >= min(FEWEST_BEATS, state.learnt[state.dominant])
         if beat.dominant and ready:
             state.dominant = beat.morphology
-        if _part(state, beat.sample, WIDE_QRS)[0] >= start:
+        if _part(state, beat.sample, QRS_TO_T)[0] >= start:
             _place(model, lead, placed, traces, start)
 
 
 @step
 def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, start: int) -> None:
     state, signal, confidence = model.leads[lead], traces.signal, traces.confidence
-    st_first, t_end = _part(state, placed.sample, ST_AND_T)
+    qrs_start, t_end = _part(state, placed.sample, QRS_TO_T)
     gain = _choose_template(model, lead, placed, signal)
     state.unmatched += UNMATCHED_RATE * ((gain == 0) - state.unmatched)
     if gain == 0:
         hold_level(state, traces, start, t_end)
-        ring_fill(confidence, st_first, t_end, UNMATCHED_WAVE_CONFIDENCE)
-        first, end = _part(state, placed.sample, WIDE_QRS)
-        ring_fill(confidence, first, end, UNMATCHED_QRS_CONFIDENCE)
+        ring_fill(confidence, qrs_start, t_end, UNMATCHED_CONFIDENCE)
         return
 
     shape_template(state, model.templates[lead, placed.morphology, MEDIAN], model.shape, model.scratch)
