@@ -5,6 +5,7 @@ import pytest
 import wfdb
 
 from bench.denoising import read_channel, reference_of
+from firmware_sim.core.events import BEAT
 from streaming import Pipeline, clean
 from tests.streaming.heart import (
     NORMAL,
@@ -139,6 +140,36 @@ def test_each_r_amplitude_is_right_when_they_alternate(white_mv, wander_mv):
     ratios = np.divide(*([above_pr(x, FS, t, -0.006, 0.006) for t in TIMES] for x in (output, truth)))
     assert np.abs(ratios - 1).max() < 0.03 + white_mv
     assert [ratios[::2].mean(), ratios[1::2].mean()] == pytest.approx([1, 1], abs=0.015)
+
+
+def test_a_small_beat_is_not_drawn_towards_its_template():
+    small = [(at, width, 0.55 * height) for at, width, height in VENTRICULAR[:2]] + VENTRICULAR[2:]
+    truth = draw_ecg(FS, DURATION_S, [(t, VENTRICULAR if k % 4 else small) for k, t in enumerate(TIMES)])
+    output = cleaned(truth, 0.1, 0.3, beats=samples_of(TIMES))
+    heights = ([above_pr(x, FS, t, -0.006, 0.006) for t in TIMES[8::4]] for x in (output, truth))
+    assert 0.94 < np.divide(*heights).mean() < 1.03
+
+
+def test_a_class_number_that_is_used_again_forgets_its_old_shape():
+    qrs = [(0, 0.016, 1.0)]
+    shapes = [NORMAL] * len(TIMES)
+    shapes[1:30:2] = [[*qrs, (0.28, 0.06, -0.8)]] * 15
+    shapes[43:55:2] = [qrs + T_WAVE] * 6
+    beats = np.zeros(len(TIMES), BEAT)
+    beats["sample"] = beats["reported"] = samples_of(TIMES)
+    beats["morphology"] = [shape is not NORMAL for shape in shapes]
+    beats["morphology"][41] = 1  # a normal beat, which noise has made the first of a new class
+    beats["dominant"], beats["novel"][[0, 1, 41]] = beats["morphology"] == 0, True
+    truth = draw_ecg(FS, DURATION_S, zip(TIMES, shapes, strict=True))
+    error = cleaned(truth, 0.03, 0.3, beats=beats) - truth
+    assert abs(np.mean([above_pr(error, FS, t, 0.24, 0.32) for t in TIMES[43:55:2]])) < 0.05
+
+
+def test_one_jolt_does_not_flatten_a_t_wave_that_changes_after_it():
+    truth = changed(P_WAVE + QRS + [(0.29, 0.045, -0.3)])
+    jolt = draw_ecg(FS, DURATION_S, [(TIMES[CHANGE - 6], [(-0.06, 0.3, 5)])])
+    error = cleaned(truth + jolt, 0.02, 0.05) - truth
+    assert around(error, FS, TIMES[CHANGE], 0, 8.5).std() < 0.04
 
 
 @pytest.mark.parametrize("record", ["100", "103", "119", "219"])
