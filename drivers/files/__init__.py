@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from drivers.files.request import Request
+from drivers.files.request import Request, TextOptions
 from drivers.files.run_folder import holds_run
-from drivers.files.text.options import TextOptions
 from drivers.source import Source, SourceError
 
 __all__ = ["TextOptions", "open_recording"]

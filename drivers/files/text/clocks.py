@@ -49,7 +49,7 @@ class Clock:
     def describe(self) -> str:
         what = "times" if self.timing.exact else "clumped arrival times"
         title = f"'{self.column.name}'" if is_time(self.column.name) else self.column.index
-        unit = f", in {self.unit}" if self.unit_is_stated else f", taken as {self.unit} (--time-unit)"
+        unit = f", {'in' if self.unit == self.column.unit else 'taken as'} {self.unit}"
         return f"the {what} in column {title}{unit * (self.column.kind is not Kind.CLOCK)}"
 
 
@@ -87,7 +87,10 @@ def _as_time(column: Column, lead_off: Samples, signals: list[Column]) -> Clock 
         return None
     clock = Clock(column, cycles, timing, unit="s" if column.kind is Kind.CLOCK else column.unit)
     if clock.unit_is_stated:
-        return clock
+        # 8.004 ms may be 8,004 with a point between thousands, or seconds under the wrong name.
+        fs, unit = clock.fs or 0, _likely_unit(times[0], timing.period, signals)
+        is_misnamed = unit and fs >= _LIKELY_HZ[1] and not shows_beats(signals, fs)
+        return replace(clock, unit=unit) if is_misnamed else clock
     steps = np.diff(times)
     if not is_time(column.name):
         counts_packets = np.isin(steps, (0, 1)).mean() > 0.95 and times[0] < _EPOCH_MS

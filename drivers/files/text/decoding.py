@@ -130,7 +130,6 @@ class TextInput:
             self._pipe.stop()
 
     def close(self) -> None:
-        self.stop()
         self._resources.close()
 
     def _open(self, path: Path | None) -> Iterator[bytes]:

@@ -8,11 +8,10 @@ from itertools import compress, islice, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.request import MOST_CHANNELS
+from drivers.files.request import MOST_CHANNELS, TextOptions
 from drivers.files.text.cells import CLOCK_POINT, QUOTED_COMMA, Kind, kind_of
 from drivers.files.text.first_row import damaged_first_rows, first_sample_line
 from drivers.files.text.marks import commas_separate, find_marks, has_split_decimals
-from drivers.files.text.options import TextOptions
 from drivers.files.text.ornaments import find_ornaments
 from drivers.source import SourceError
 
@@ -156,7 +155,7 @@ def _settle_commas(dialect: Dialect, rows: list[list[str]], decimal: str | None,
     if len(numeric) != 1 or decimal == "," or dialect.separator not in ("\t", BLANKS):
         return dialect
     cells = [row[numeric[0]].strip() for row in rows if numeric[0] < len(row)]
-    if sum("," in cell for cell in cells) < len(cells) / 2 or not (decimal or commas_separate(cells, name)):
+    if sum("," in cell for cell in cells) < len(cells) / 2 or not commas_separate(cells, decimal, name):
         return dialect
     if numeric == [0] and dialect.separator == BLANKS:
         return replace(dialect, separator=",")

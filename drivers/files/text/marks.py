@@ -12,10 +12,12 @@ _NUMERALS = re.compile(r"[-+(]?\d[-+\d., eE)]*")
 _PAIR = re.compile(r"([-+]?\d{1,18}),(\d+)")
 
 
-def commas_separate(cells: list[str], name: str) -> bool:
+def commas_separate(cells: list[str], decimal: str | None, name: str) -> bool:
     """Whether cells such as `512,498` are two numbers each, and not one with a decimal comma."""
     with_comma = [cell for cell in cells if "," in cell]
     pairs = [pair for cell in with_comma if (pair := _PAIR.fullmatch(cell))]
+    if decimal:  # a point, so they are two unless the comma parts thousands, as in 2,048
+        return not any(_PADDED.fullmatch(pair[2]) for pair in pairs)
     if len(pairs) < 0.98 * len(with_comma):
         return not any(re.search(r",\d+e[-+]?\d", cell, re.I) and "." not in cell for cell in with_comma)
     wholes, fractions = [int(pair[1]) for pair in pairs], [pair[2] for pair in pairs]

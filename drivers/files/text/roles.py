@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.files.request import TextOptions
 from drivers.files.text.cells import Kind
 from drivers.files.text.heading import Column
 from drivers.files.text.names import is_count, is_time
-from drivers.files.text.options import TextOptions
 from drivers.files.units import millivolts_per
 from drivers.leads import Content, advances, find_name
 from drivers.source import MILLIVOLTS, UNCALIBRATED, Channel, Samples, SourceError

@@ -1,5 +1,6 @@
 """From lines of text to rows of numbers."""
 
+import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ SHAPE, LEAD_OFF, LINE = -3, -2, -1
 USUAL, UNUSUAL, BROKEN, _EMPTY, _PASSED = range(5)  # shapes; the cells of a broken row cannot be lined up
 
 _SHORTEST_EMPTY_GAP = 8  # this many empty rows in a run are no longer layout
-_SLOW_LINES = 64
+_SLOW_LINES, _LONG_TEXT = 64, 1 << 22
 _WORD = re.compile(r"[^\W\d_]{2}|^\D*$")
 
 
@@ -42,17 +43,20 @@ class RowReader:
         self._says_layout = empty_rows is None
         self._warn = warn
         self._next_line = table.header_rows + 1
-        self._empty_run = 0  # at the end of the text so far
+        self._characters = self._empty_run = 0  # in the text so far, and at its end
 
     def read(self, text: str) -> Samples:
         """The rows in the next whole lines."""
-        lines = self._dialect.tidy(text).split("\n")[:-1]
-        rows = np.zeros((len(lines), len(self._columns) - SHAPE))
+        text = self._dialect.tidy(text)
+        rows = np.zeros((text.count("\n"), len(self._columns) - SHAPE))
         rows[:, LINE] = np.arange(self._next_line, self._next_line + len(rows))
         self._next_line += len(rows)
-        may_be_even = lines and lines[0].strip() and not self._table.selection
-        if lines and not (may_be_even and self._load(lines, rows, slice(None))):
-            self._parse_uneven(lines, rows)
+        self._characters += len(text)
+        is_even = not self._table.selection and text.partition("\n")[0].strip()
+        if len(rows) and not (is_even and self._load_bulk(text, rows)):
+            lines = text.split("\n")[:-1]
+            if not (is_even and self._load(lines, rows, slice(None))):
+                self._parse_uneven(lines, rows)
         rows[np.isinf(rows)] = np.nan
         return self._without_layout(rows) if rows[:, SHAPE].any() or self._empty_run else rows
 
@@ -88,6 +92,25 @@ class RowReader:
         unread = self._load_most(self._with_nans(lines), rows, np.flatnonzero(filled & fits))
         for index in sorted([*unread, *np.flatnonzero(filled & ~fits)]):
             self._parse_odd(self._dialect.split(lines[index]), rows[index])
+
+    def _load_bulk(self, text: str, rows: Samples) -> bool:
+        """pandas reads numbers three times as fast as numpy, which in a long text repays importing it."""
+        mark, (_, usual, _) = self._dialect.separator, self._table.widths
+        if self._characters < _LONG_TEXT or Kind.CLOCK in self._table.kinds.values() or not mark.isascii():
+            return False
+        import pandas
+
+        layout = {"sep": r"\s+" if mark == BLANKS else mark, "header": None, "skip_blank_lines": False}
+        try:
+            types = dict.fromkeys(self._columns, float)
+            frame = pandas.read_csv(io.BytesIO(text.encode()), dtype=types, low_memory=False, **layout)
+            rows[:, :SHAPE] = frame[self._columns].to_numpy()
+        except (ValueError, KeyError):
+            return False
+        # It refuses a row that is too long, but fills a short or empty one with NaN.
+        if frame.shape[1] != usual or not (gaps := frame.isna().to_numpy()).any():
+            return bool(frame.shape[1] == usual)
+        return mark != BLANKS and text.count(mark) == len(rows) * (usual - 1) and not gaps.all(axis=1).any()
 
     def _load_most(self, lines: list[str], rows: Samples, where: NDArray[np.intp]) -> list[int]:
         """Closes in on the lines that numpy cannot read, and returns them with their neighbours."""

@@ -1,5 +1,6 @@
 """A text table as a stream of samples. Every decision is made from its first rows."""
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.blocks import split_by_lead_off
-from drivers.files.request import Request
+from drivers.files.request import Request, TextOptions
 from drivers.files.text.clocks import choose_clocks, choose_rate
 from drivers.files.text.decoding import TextInput, whole_lines
 from drivers.files.text.dialect import Table, find_table
@@ -17,7 +18,6 @@ from drivers.files.text.gaps import GapFiller
 from drivers.files.text.heading import Column, read_columns
 from drivers.files.text.misfits import Screen
 from drivers.files.text.names import without_unit
-from drivers.files.text.options import TextOptions
 from drivers.files.text.roles import channels_of, likely_signals, runs_along_rows, sort_columns
 from drivers.files.text.rows import LEAD_OFF, LINE, SHAPE, RowReader
 from drivers.files.text.selection import select_rows
@@ -26,6 +26,7 @@ from drivers.files.text.stated_rate import stated_rates
 from drivers.source import Block, Samples, Source, SourceError, SourceEvent, StreamInfo
 
 _FEW_LINES = 200  # passing over more than these spoils the estimate of the length
+_PLAINLY_DECIMAL = re.compile(r"\b0,|\d{4},\d|\d,(?!\d{3}\b)\d|\d\.\d{3}\b")
 _SCALES = {1e3: "in V", 1.0: "in mV", 1e-3: "in uV", 1e-6: "in nV", None: "of unknown scale (--unit)"}
 
 
@@ -58,13 +59,13 @@ class TextSource(Source):
         table = find_table(lines, replace(self._options, header_rows=header_rows), self._name)
         first = table.header_rows
         self._body = "\n".join([*lines[first:], ""])
+        if table.dialect.decimal == "," and not options.decimal and not _PLAINLY_DECIMAL.search(self._body):
+            self._warnings.append("the commas are taken as decimal; if they part thousands, give --decimal .")
         return replace(table, header_rows=first + passed - len(kept)), lines[:first], lines[first:]
 
     def _fill_columns(self, table: Table, columns: list[Column]) -> Samples:
         """Gives the columns their first values, and returns those rows."""
-        reader = RowReader(
-            table, [column.index for column in columns], self._options.empty_rows, lambda _: None
-        )
+        reader = RowReader(table, [c.index for c in columns], self._options.empty_rows, lambda _: None)
         if not columns or not len(rows := reader.read(self._body)):
             raise SourceError(f"{self._name} has no rows of samples after its header; check --header-rows")
         for column, values in zip(columns, rows.T, strict=False):
@@ -108,16 +109,14 @@ class TextSource(Source):
         self.info = StreamInfo(name, fs, tuple(channels), leads, length, self._input.live, (note,))
 
     def blocks(self) -> Iterator[Block]:
-        info, clocks, errors = self.info, self._clocks, list[SourceError]()
+        info, clocks, warn, errors = self.info, self._clocks, self._warnings.append, list[SourceError]()
         pieces = _until_error(map(self._reader.read, chain([self._body], self._pieces)), errors)
         steps = [clock.timing.longest_step + info.fs * clock.timing.period for clock in clocks]  # a second
         pieces = Screen(steps, len(clocks) + info.leads[0], 2 * info.fs, info.live, self._reader.tell)(pieces)
         if self._per_row > 1:
             pieces = (_unpack(rows, len(clocks)) for rows in pieces)
         for place, clock in enumerate(clocks):
-            fill = GapFiller(
-                place, len(clocks), clock.unwrapper(), clock.timing, info.fs, self._warnings.append
-            )
+            fill = GapFiller(place, len(clocks), clock.unwrapper(), clock.timing, info.fs, warn)
             pieces = _until_error(fill(pieces), errors)
         for rows in pieces:
             samples = rows[:, len(clocks) : SHAPE] * [scale or 1 for scale in self._scales]

@@ -1,13 +1,15 @@
 import pytest
 
-from drivers.files.text import decoding
+from drivers.files.text import decoding, rows
 
 
-@pytest.fixture(params=["whole", "in small pieces"])
+@pytest.fixture(params=["whole", "in small pieces", "as a long file"])
 def pieces(request, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(decoding, "HEAD_BYTES", 16_000)
-        monkeypatch.setattr(decoding, "_CHUNK_BYTES", 97)
+        monkeypatch.setattr(decoding, "_CHUNK_BYTES", 97 if request.param == "in small pieces" else 4000)
+    if request.param == "as a long file":
+        monkeypatch.setattr(rows, "_LONG_TEXT", 0)
 
 
 @pytest.fixture

@@ -51,7 +51,7 @@ def test_two_lines_that_ran_together(layout, saved, pieces):
         ("clock and note", "2024-03-04T12:59:02.000,5"),
     ],
 )
-def test_a_row_with_a_cell_too_many_or_too_few(layout, row, saved):
+def test_a_row_with_a_cell_too_many_or_too_few(layout, row, saved, pieces):
     header, rows = table(layout)
     rows[500] = row
     reading = read(saved(header, rows), fs=250)
@@ -83,10 +83,15 @@ def test_lines_that_often_run_together(saved):
         ("one column", ["5"]),
     ],
 )
-def test_totals_and_a_last_line_cut_short(layout, footer, saved, pieces):
+def test_totals_and_a_last_line_cut_short(layout, footer, saved):
     reading = read(saved(*table(layout), footer), fs=250)
     np.testing.assert_array_equal(reading.lead, ECG)
     assert "passed over" in reading.warnings[-1] and reading.error is None
+
+
+def test_totals_are_found_however_the_file_is_cut_into_pieces(saved, pieces):
+    reading = read(saved(*table("one column"), "", "1551720", "530.2"), fs=250)
+    np.testing.assert_array_equal(reading.lead, ECG)
 
 
 @pytest.mark.parametrize("start", [["12"], ["250", "3000"]])

@@ -183,3 +183,17 @@ def test_the_marks_of_numbers_leave_clock_times_alone(saved, stamp, number):
 @pytest.mark.parametrize("before", ["Lead I\n250,100\n", "3000\n", "250\n1\nV5,", "ECG:", "1,2,3\nMLII: "])
 def test_what_stands_before_a_line_of_samples_is_no_sample(saved, before):
     np.testing.assert_array_equal(read(saved(before + ",".join(map(str, ECG))), fs=250).lead, ECG)
+
+
+@pytest.mark.parametrize("row", ['"{ms:,}",{v}', "{s:.3f};{v}"])
+def test_milliseconds_that_look_like_seconds_give_the_true_rate(saved, row):
+    rows = (row.format(ms=8000 + 4 * i, s=8 + i / 250, v=v) for i, v in enumerate(ECG))
+    assert read(saved("millis,value" if "," in row else "millis;value", rows)).info.fs == 250
+
+
+def test_commas_that_may_part_thousands_are_told(saved):
+    path = saved("ECG (uV)", (f"{5000 + value:,}" for value in ECG))
+    assert "--decimal ." in read(path, fs=250).warnings[0]
+    reading = read(path, fs=250, decimal=".")
+    np.testing.assert_allclose(reading.lead, 5 + ECG / 1000)
+    assert reading.warnings == []
