@@ -70,4 +70,5 @@ def interface():
 def test_the_interface_is_the_pinned_one():
     offered, pinned = set(interface()), set(PINNED.read_text(encoding="utf-8").splitlines())
     assert sorted(pinned - offered) == [], "programs rely on these"
-    assert sorted(offered - pinned) == [], "new, and to be promised for good"
+    new = sorted(offered - pinned)
+    assert not new, "\n".join([f"add these to {PINNED.name}, and they are promised for good:", *new])
