@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME|INDEX",
-        help="a channel to process, by name or by index from 0; may be repeated; beats come from the first"
+        help="a channel to process, by name or by index from 0, or the label of its rows; may be repeated;"
+        " beats come from the first"
         " (default: the first ECG channel, or every abdominal one with --preset fetal)",
     )
     parser.add_argument(

@@ -25,11 +25,9 @@ _MOST_HEADER_LINES, _LONGEST_HEADER_LINE = 200, 4096
 _WORD = re.compile(r"[^\W\d_]{2}|\b[^\W\d_]\b")
 
 _MARKS = {  # UTF-32's first, as one of them begins like UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "is a workbook or a zip archive; save it as CSV, or unpack it",
@@ -38,6 +36,7 @@ _NOT_TEXT = {
     b"\xffBIOSEMI": "is BDF, which is read only from a plain file; save it as one",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))")
 _PLAIN = {
     **dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-"),
@@ -45,8 +44,7 @@ _PLAIN = {
     **dict.fromkeys("\ufeff\u200b\u200e\u200f\u061c\u066c", ""),
     **dict.fromkeys("\u201c\u201d", '"'),
     **dict.fromkeys("\u2018\u2019", "'"),
-    "\u066b": ".",
-    "\uff0e": ".",
+    **dict.fromkeys("\u066b\uff0e", "."),
     "\uff0c": ",",
     # Arabic, Persian, Devanagari and full-width digits
     **{chr(zero + digit): str(digit) for zero in (0x660, 0x6F0, 0x966, 0xFF10) for digit in range(10)},
@@ -54,8 +52,8 @@ _PLAIN = {
 
 
 def _guess_encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     even, odd = (head[start:4096:2] for start in (0, 1))
     if odd.count(0) > len(odd) / 2 > even.count(0):
@@ -118,11 +116,8 @@ class TextInput:
 
     def _decode_rest(self) -> Iterator[str]:
         """The text after the head, with an empty piece whenever a pipe has been silent for a moment."""
-        if self._ended:
-            return
-        for chunk in self._chunks:
-            yield self._decode(chunk)
-        if not (self._pipe and self._pipe.stopped):  # a stop may have cut a number in two
+        yield from map(self._decode, self._chunks)
+        if not self._ended and not (self._pipe and self._pipe.stopped):  # a stop may cut a number in two
             yield self._decode(b"", final=True)
 
     def stop(self) -> None:
@@ -197,7 +192,7 @@ class TextInput:
 
 
 def whole_lines(pieces: Iterator[str], name: str) -> Iterator[str]:
-    """Each piece, cut after its last line end. What is left over joins the next piece."""
+    """Each piece, cut after its last line end, and without a terminal's colours. The rest joins the next."""
     partial = ""
     for piece in pieces:
         text = partial + piece
@@ -207,7 +202,7 @@ def whole_lines(pieces: Iterator[str], name: str) -> Iterator[str]:
         partial = text[end:]
         too_long = len(partial) > LONGEST_LINE
         if end or not too_long:
-            yield text[:end]
+            yield _COLOUR_CODE.sub("", text[:end])
         if too_long:
             raise SourceError(
                 f"{name} has a line of over {LONGEST_LINE} characters, the limit; is it a table of samples?"

@@ -77,7 +77,7 @@ class TextSource(Source):
         asked = [*map(str, request.leads), ""]
         columns = read_columns(header, table, [*asked, options.time_column or ""])
         rows = self._fill_columns(table, columns)
-        if selection := select_rows(table, body, rows[:, LINE], columns, asked[0], name):
+        if selection := select_rows(table, body, rows[:, LINE], columns, asked[0]):
             table = replace(table, selection=selection)
             columns = [c for c in columns if c.index != selection.column or selection.label is None]
             rows = self._fill_columns(table, columns)
@@ -86,6 +86,7 @@ class TextSource(Source):
         samples, indices = np.column_stack([c.values for c in signals]), [c.index for c in signals]
         self._per_row = per_row = len(signals) if not request.leads and runs_along_rows(samples) else 1
         if per_row > 1:
+            table = replace(table, widths=(1, *table.widths[1:]))  # the last packet may be short
             signals = [replace(signals[0], name="", values=samples.ravel())]
             timekeepers = [replace(column, values=column.values.repeat(per_row)) for column in timekeepers]
         self._clocks = clocks = choose_clocks(timekeepers, rows[:, LEAD_OFF].repeat(per_row), signals)

@@ -145,6 +145,7 @@ LAYOUTS = {
     "labels and units": Layout("", lambda i, t, v: f"Time: {4 * i} ms, Value = {v / 1000} mV"),
     "lines that take turns": counts("", lambda i, t, v: f">bpm:72\n>ecg:{v}", needs_fs=True),
     "json lines": counts("", lambda i, t, v: json.dumps({"t": round(t, 3), "ecg": int(v)})),
+    "coloured log": counts("", lambda i, t, v: f"\x1b[0;32mI ({4 * i}) ecg: {v}\x1b[0m"),
     "python bytes": counts("", lambda i, t, v: repr(f"{v}\r\n".encode()), needs_fs=True),
     "python tuples": counts("", lambda i, t, v: f"({t:.3f}, {v})"),
     "pandas series": counts(",0", lambda i, t, v: f"{i},{v}", needs_fs=True),

@@ -128,3 +128,8 @@ def test_a_second_cell_now_and_then_is_no_part_of_a_lone_columns_number(extra, s
 
 def test_a_last_time_cut_short_leaves_the_rate_alone(saved):
     assert read(saved(*table("value first"), "512 13")).info.fs == 250
+
+
+def test_samples_wrapped_over_lines_may_end_in_a_short_one(saved):
+    reading = read(saved(" ".join(map(str, ECG[at : at + 16])) for at in range(0, len(ECG), 16)), fs=250)
+    np.testing.assert_array_equal(reading.lead[: len(ECG)], ECG)
