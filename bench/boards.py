@@ -17,7 +17,7 @@ from pathlib import Path
 from bench.timing import best_cpu_s
 from drivers.boards import BOARD_NAMES, board_named
 from drivers.boards.board import Setup
-from drivers.link.board_source import POLL_PAUSES_S
+from drivers.live.source import POLL_PAUSES_S
 from drivers.simulator.protocols import firmware_for
 from drivers.synthetic import synthetic_ecg
 

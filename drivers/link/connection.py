@@ -10,13 +10,14 @@ from drivers.boards.ad8232 import AD8232, BYTES_PER_S, has_a_delay
 from drivers.boards.board import Board, Decoder, Layout, Setup
 from drivers.boards.frames import Frames
 from drivers.boards.text import ASCII
-from drivers.link.line import Line, LinkLost
+from drivers.link.line import Line
 from drivers.link.ports import Socket
 from drivers.link.search import COMMON_BAUDS, Search, refuse_slow_lines
 from drivers.link.troubles import MAYBE_SHARED
 from drivers.live.clock import Clock
 from drivers.live.flow import too_slow
 from drivers.live.rate import Arrival, measure_rate
+from drivers.live.source import LinkLost
 from drivers.source import LOWEST_FS, SourceError
 
 _BITS_PER_BYTE = 10  # with its start and stop bits

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from drivers.link.ports import PORT_ERRORS, Socket
 from drivers.live.clock import Clock
-from drivers.source import SourceError
+from drivers.live.source import LinkLost
 
 T = TypeVar("T")
 
@@ -17,10 +17,6 @@ _MOST_KEPT = 1 << 22  # bytes; beyond this the port's own buffer has to hold the
 _POLL_S = 0.003
 _LOOK_S = 0.05  # between looks at what has been heard
 _COMMAND_PAUSE_S = 0.1  # BITalino's own host leaves this much
-
-
-class LinkLost(SourceError):
-    """The port has gone."""
 
 
 class Chunk(NamedTuple):

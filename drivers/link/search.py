@@ -12,8 +12,9 @@ from drivers.boards import BOARD_NAMES, board_named
 from drivers.boards.board import Board
 from drivers.boards.identify import WINDOW, fits, identify, in_doubt, true_sender
 from drivers.boards.lines import LineSplitter, read_line
-from drivers.link.line import Line, LinkLost
+from drivers.link.line import Line
 from drivers.live.flow import too_slow
+from drivers.live.source import LinkLost
 from drivers.source import LOWEST_FS, SourceError
 
 COMMON_BAUDS = (9600, 115200, 57600, 230400, 222222, 38400, 19200, 250000, 500000)

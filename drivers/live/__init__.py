@@ -1,1 +1,1 @@
-"""What any live source needs, whatever carries its bytes: a clock, true time, and a reader's thread."""
+"""What any live source needs, whatever carries its bytes: a clock, true time, reconnecting, a thread."""

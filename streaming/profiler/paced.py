@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drivers.link.board_source import POLL_PAUSES_S
+from drivers.live.source import POLL_PAUSES_S
 from streaming.pipeline import Pipeline
 from streaming.profiler.board import TimedBoard
 from streaming.profiler.statistics import Report, spread
