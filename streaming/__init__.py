@@ -7,6 +7,7 @@ from drivers.lazy import lazy_names
 if TYPE_CHECKING:
     from firmware_sim.core.events import SignalState
     from streaming import measures
+    from streaming.analysis import Analysis, analyse
     from streaming.detection import detect_beats
     from streaming.outputs.interface import Output
     from streaming.outputs.jsonl import JsonLines
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from streaming.waves import PWave, PWaves, smooth_wave
 
 __all__ = [
+    "Analysis",
     "JsonLines",
     "LiveView",
     "Output",
@@ -29,6 +31,7 @@ __all__ = [
     "Recorder",
     "Result",
     "SignalState",
+    "analyse",
     "clean",
     "detect_beats",
     "measures",
@@ -43,6 +46,7 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     {
         "firmware_sim.core.events": ["SignalState"],
+        "streaming.analysis": ["Analysis", "analyse"],
         "streaming.detection": ["detect_beats"],
         "streaming.measures": ["measures"],
         "streaming.outputs.interface": ["Output"],

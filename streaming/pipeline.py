@@ -1,12 +1,13 @@
 """The host's side of the chain: it checks what callers pass, and shapes what comes out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from firmware_sim.chain.analyser import NO_WAVES, Analyser
 from firmware_sim.chain.assembly import NOTHING, ChainConfig, Finished
 from firmware_sim.core.events import RECENT_BEATS, SignalState
 from firmware_sim.core.structs import Records, Samples
@@ -29,12 +30,26 @@ class Result(NamedTuple):
     beats: Records  # the beats decided in this call; "sample" is the R peak's input index
     states: Records  # from "sample" on, the signal is in "state", a SignalState
 
+    @property
+    def waves(self) -> Records:
+        """The records of the beats that were analysed in this call. It is not one of the tuple's three."""
+        return NO_WAVES
+
+
+class _AnalysedResult(Result):
+    _waves = NO_WAVES
+
+    @property
+    def waves(self) -> Records:
+        return self._waves
+
 
 class Pipeline:
     """Cleans an ECG and finds its beats, block by block, in fixed memory.
 
     Any split of the input into blocks gives the same output, bit for bit. Beats are looked for in
-    `beat_lead`; if that is None, the caller gives them to `push`. Other keywords go to the preset.
+    `beat_lead`; if that is None, the caller gives them to `push`. With `analysis`, the waves of each
+    beat are found too, in `wave_lead` or else the beats' lead. Other keywords go to the preset.
     """
 
     def __init__(
@@ -45,6 +60,8 @@ class Pipeline:
         mains: Mains = "auto",
         leads: int = 1,
         beat_lead: int | None = 0,
+        analysis: bool = False,
+        wave_lead: int | None = None,
         **parameters: float | str,
     ) -> None:
         self._fs = _RATE.checked(fs)
@@ -55,18 +72,36 @@ class Pipeline:
         if beat_lead is not None:
             beat_lead = int(Parameter("beat_lead", 0, 0, self._leads - 1).checked(beat_lead))
         self._beat_lead = beat_lead
+        self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
         self.reset()
         self._load_kernel()
+
+    def _checked_wave_lead(self, analysis: object, wave_lead: int | None) -> int | None:
+        if not isinstance(analysis, bool | np.bool_):
+            raise ValueError(f"analysis must be True or False, not {analysis!r}")
+        if not analysis:
+            if wave_lead is not None:
+                raise ValueError("wave_lead needs analysis=True")
+            return None
+        if self._preset.hides_waves:
+            raise ValueError(f"the {self._preset.name} preset has no analysis: {self._preset.hides_waves}")
+        if wave_lead is None:
+            return self._beat_lead or 0
+        return int(Parameter("wave_lead", 0, 0, self._leads - 1).checked(wave_lead))
 
     def _load_kernel(self) -> None:
         with noting_compile_time(self._preset.name):
             self._chain.load_kernel()
+        if self._analyser:
+            self._analyser.load_kernel()
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
         start = int(_FIRST_SAMPLE.checked(first_sample))
         config = ChainConfig(self._fs, self._leads, self._mains, self._beat_lead, start)
         self._chain = self._preset.chain(config, self._parameters)
+        lead = self._wave_lead
+        self._analyser = None if lead is None else Analyser(self._chain.design, config, lead)
         self._in_columns = self._leads > 1
         self._ended = False
 
@@ -121,13 +156,15 @@ class Pipeline:
     @property
     def settings(self) -> dict[str, Any]:
         """The keywords that make this pipeline again, defaults included."""
-        chosen = {"preset": self._preset.name, "mains": self._mains, "leads": self._leads}
+        chosen: dict[str, Any] = {"preset": self._preset.name, "mains": self._mains, "leads": self._leads}
+        if self._analyser:
+            chosen |= {"analysis": True, "wave_lead": self._wave_lead}
         return chosen | {"beat_lead": self._beat_lead} | self._parameters
 
     @property
     def state_bytes(self) -> int:
         """The size of everything that the kernel works in. It never changes."""
-        return self._chain.state_bytes
+        return self._chain.state_bytes + (self._analyser.state_bytes if self._analyser else 0)
 
     def template(self, lead: int = 0) -> Samples | None:
         """The dominant beat's present template, sampled at `fs`; None if there is none."""
@@ -158,7 +195,12 @@ class Pipeline:
 
     def _result(self, finished: Finished) -> Result:
         clean, beats, states = finished
-        return Result(clean.reshape(-1, self._leads) if self._in_columns else clean, beats, states)
+        shaped = clean.reshape(-1, self._leads) if self._in_columns else clean
+        if self._analyser and len(waves := self._analyser.process(clean, beats, self._ended)):
+            result = _AnalysedResult(shaped, beats, states)
+            result._waves = waves
+            return result
+        return Result(shaped, beats, states)
 
 
 def clean(
@@ -169,18 +211,28 @@ def clean(
     `beats` are R-peak indices to use in place of the detector's.
     """
     samples = as_samples(x)
+    cleaned, done = np.empty(samples.shape), 0
+    for piece, _, _ in whole_recording(samples, fs, beats, {**settings, "preset": preset}):
+        cleaned[done : done + len(piece)] = piece
+        done += len(piece)
+    return cleaned
+
+
+def whole_recording(
+    x: ArrayLike, fs: float, beats: ArrayLike | None, settings: dict[str, Any]
+) -> Iterator[Result]:
+    """Passes a recording through a new pipeline with these keywords, and flushes it."""
+    samples = as_samples(x)
     if samples.ndim == 2 and 0 < len(samples) < _LEADS.high < samples.shape[1]:
         raise ValueError(f"x must have the shape (n,) or (n, leads), not {samples.shape}: transpose it")
     settings.setdefault("leads", samples.shape[1] if samples.ndim == 2 else 1)
     if beats is not None:
         settings["beat_lead"] = None
-    pipeline = Pipeline(fs, preset=preset, **settings)
+    pipeline = Pipeline(fs, **settings)
     if beats is not None or samples.size <= _CACHED_SAMPLES:
-        return np.concatenate([pipeline.push(samples, beats=beats).clean, pipeline.flush().clean])
-    cleaned, done, rows = np.empty(samples.shape), 0, _CACHED_SAMPLES * len(samples) // samples.size + 1
-    for first in range(0, len(samples), rows):
-        piece = pipeline.push(samples[first : first + rows]).clean
-        cleaned[done : done + len(piece)] = piece
-        done += len(piece)
-    cleaned[done:] = pipeline.flush().clean
-    return cleaned
+        yield pipeline.push(samples, beats=beats)
+    else:
+        rows = _CACHED_SAMPLES * len(samples) // samples.size + 1
+        for first in range(0, len(samples), rows):
+            yield pipeline.push(samples[first : first + rows])
+    yield pipeline.flush()

@@ -5,7 +5,7 @@ import importlib
 import inspect
 from pathlib import Path
 
-from firmware_sim.core.events import BEAT, STATE_CHANGE
+from firmware_sim.core.events import ANALYSED_BEAT, BEAT, STATE_CHANGE
 from firmware_sim.presets.table import PRESETS
 from streaming.cli.main import COMMANDS, build_parser
 
@@ -64,6 +64,7 @@ def interface():
         yield f"preset {name}"
         yield from (f"preset {name} {parameter.name}" for parameter in preset.parameters)
     yield from (f"beat {field}" for field in BEAT.names)
+    yield from (f"analysed beat {field}" for field in ANALYSED_BEAT.names)
     yield from (f"state change {field}" for field in STATE_CHANGE.names)
 
 

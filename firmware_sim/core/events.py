@@ -1,8 +1,8 @@
-"""What the detector tells its callers: beats, and changes of the signal's state."""
+"""What the chain tells its callers: beats, their waves, and changes of the signal's state."""
 
 from enum import IntEnum
 
-from firmware_sim.core.structs import F64, I64, U8, Bool, dtype_of
+from firmware_sim.core.structs import F32, F64, I64, U8, Bool, dtype_of
 
 MORPHOLOGY_CLASSES = 16
 RECENT_BEATS = 64  # how many a stream remembers: over 12 s at 300 bpm
@@ -43,4 +43,26 @@ class StateChange:
     state: U8  # the signal is in this SignalState
 
 
+class AnalysedBeat:
+    """One beat's waves. A mark is an input index, or NO_MARK; a measure that cannot be taken is NaN."""
+
+    sample: I64  # input index of the R peak
+    p_onset: I64
+    p_peak: I64
+    p_end: I64
+    qrs_onset: I64
+    qrs_end: I64
+    t_peak: I64
+    t_end: I64
+    pr_ms: F32  # from the P wave's onset to the QRS onset
+    qrs_ms: F32
+    qt_ms: F32  # from the QRS onset to the T wave's end
+    qtc_ms: F32  # by Fridericia's formula
+    st_mv: F32  # 60 ms after the QRS, above the level before it; in the input's unit
+    p_ms: F32  # the P wave's duration
+    p_mv: F32  # its height above the line through its ends; in the input's unit
+
+
+NO_MARK = -1
+ANALYSED_BEAT = dtype_of(AnalysedBeat)
 BEAT, STATE_CHANGE = dtype_of(Beat), dtype_of(StateChange)

@@ -74,6 +74,7 @@ class Preset:
     name: str
     summary: str
     parameters: tuple[Parameter | Choice | Numbers, ...] = ()
+    hides_waves: str = ""  # why the waves cannot be read from its trace, if they cannot
 
     def chain(self, config: "ChainConfig", parameters: Mapping[str, object]) -> "Chain":
         """A new stream through this preset. Parameters that are not given take their defaults."""
@@ -124,6 +125,7 @@ _TABLE = (
             Parameter("template_beats", 16, 1, 64),
             Choice("output", ("estimate", "residual")),
         ),
+        hides_waves="it shows a template in place of each beat",
     ),
     Preset("baseline", "QVR baseline removal alone", (Parameter("corner_hz", 0.4, 0.05, 5),)),
     Preset(
@@ -150,6 +152,7 @@ _TABLE = (
         "fetal",
         "takes the mother's ECG out of abdominal leads, and reports the fetal beats",
         (Parameter("corner_hz", 3.0, 0.5, 10), Parameter("template_beats", 16, 5, 64)),
+        hides_waves="a child's P and T waves are lost in what is left of the mother's",
     ),
 )
 

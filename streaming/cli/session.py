@@ -195,7 +195,7 @@ def _parameter(text: str) -> tuple[str, object]:
     name = name.strip().replace("-", "_")
     if not name.isidentifier() or not value.strip(", "):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    if name in ("fs", "leads", "beat_lead", "preset", "mains", "self"):
+    if name in ("fs", "leads", "beat_lead", "preset", "mains", "analysis", "wave_lead", "self"):
         raise argparse.ArgumentTypeError(f"{name} is not a parameter of a preset")
     values = tuple(_value(part.strip()) for part in value.split(",") if part.strip())
     return name, values if "," in value else values[0]

@@ -1,0 +1,1 @@
+"""Finds the P wave, the QRS and the T wave of each beat."""

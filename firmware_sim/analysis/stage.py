@@ -1,0 +1,132 @@
+"""The analysis stage: the clean trace and the beats go in, and a record comes out for each beat.
+
+It is a kernel of its own, so it is compiled once for all presets, and a chain without it pays nothing. Its
+clock is the clean trace. A beat is analysed when that has passed it by WAIT_S, or as soon after as the beat
+is sure to have been reported. So any split of the input gives the same records.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_sim.analysis.delineation.beat import delineate
+from firmware_sim.analysis.delineation.measures import clear_record, write_record
+from firmware_sim.analysis.delineation.state import UNKNOWN, Delineator, delineator_init
+from firmware_sim.analysis.ticks import (
+    RING_TICKS,
+    Resampler,
+    nearest,
+    real,
+    resampler_init,
+    resampler_process,
+    ticks_ago,
+)
+from firmware_sim.core.events import LONG_AGO, AnalysedBeat, Beat
+from firmware_sim.core.jit import inline, kernel, step
+from firmware_sim.core.ring import ring_get
+from firmware_sim.core.structs import I32, I64, Array, Floats, allocate
+
+WAIT_S = 1.2  # for the T wave, and for the next beat, which bounds it
+MOST_BEATS_PER_S = 5
+
+
+class Waiting:
+    sample: I64  # input index of the R peak
+    known: I64  # when the clean trace has come this far, the beat has been reported
+
+
+class Stage:
+    lead: I32  # the one that is analysed
+    leads: I32
+    lag: I32  # the least that the clean trace trails the input, in samples
+    wait: I32  # samples
+    memory: I32  # how many samples the ring of ticks covers
+    admitted: I64  # beats that have entered the queue
+    analysed: I64  # and left it
+    previous: I64  # input index of the last of those
+    resampler: Resampler
+    delineator: Delineator
+
+
+class Analysis(NamedTuple):
+    stages: Array[Stage]  # one
+    queue: Array[Waiting]  # a ring
+
+
+def analysis_init(
+    fs: float, lag: int, hop: int, *, lead: int = 0, leads: int = 1, first_sample: int = 0
+) -> Analysis:
+    """The state for a chain with this lag and hop."""
+    stages = allocate(Stage)
+    stage = stages[0]
+    stage.lead, stage.leads, stage.lag, stage.wait = lead, leads, lag, round(WAIT_S * fs)
+    resampler_init(stage.resampler, fs, first_sample)
+    delineator_init(stage.delineator, fs)
+    stage.previous, stage.memory = LONG_AGO, int(RING_TICKS / stage.resampler.ticks_per_sample)
+    most_waiting = math.ceil(MOST_BEATS_PER_S * ((lag + hop) / fs + WAIT_S))
+    return Analysis(stages, allocate(Waiting, 1 << most_waiting.bit_length()))
+
+
+@kernel
+def analysis_process(
+    stages: Array[Stage],
+    queue: Array[Waiting],
+    clean: Floats,
+    beats: Array[Beat],
+    last: bool,
+    records: Array[AnalysedBeat],
+) -> int:
+    """Takes what one call of the chain finished, and returns how many records it wrote.
+
+    clean:   with its leads interleaved.
+    last:    the stream ends here.
+    records: the output. It must hold `len(beats) + len(queue)`.
+    """
+    stage, resampler = stages[0], stages[0].resampler
+    start, given, written = resampler.taken, 0, 0
+    end = start + int(np.int32(len(clean)) // stage.leads)
+    while True:
+        given = _admit(stage, queue, beats, given)
+        due = end + 1
+        if stage.analysed < stage.admitted:
+            oldest = ring_get(queue, stage.analysed)
+            due = max(oldest.sample + stage.wait, oldest.known, resampler.taken)
+        first = (resampler.taken - start) * stage.leads + stage.lead
+        resampler_process(resampler, clean, first, stage.leads, min(due, end) - resampler.taken)
+        overflows = given < len(beats)
+        if stage.analysed == stage.admitted or not (due <= end or last or overflows):
+            return written
+        _analyse_oldest(stage, queue, due, records[written])
+        written += 1
+
+
+@inline
+def _admit(stage: Stage, queue: Array[Waiting], beats: Array[Beat], given: int) -> int:
+    while given < len(beats) and stage.admitted - stage.analysed < len(queue):
+        waiting = ring_get(queue, stage.admitted)
+        waiting.sample, waiting.known = beats[given].sample, beats[given].reported + 1 - stage.lag
+        stage.admitted += 1
+        given += 1
+    return given
+
+
+@step
+def _analyse_oldest(stage: Stage, queue: Array[Waiting], due: int, record: AnalysedBeat) -> None:
+    sample, resampler = ring_get(queue, stage.analysed).sample, stage.resampler
+    stage.analysed += 1
+    following = ring_get(queue, stage.analysed)
+    has_next = stage.analysed < stage.admitted and following.known <= due
+    rr_before = _interval_ticks(stage, sample - stage.previous)
+    rr_after = _interval_ticks(stage, following.sample - sample) if has_next else UNKNOWN
+    stage.previous = sample
+    clear_record(record, sample)
+    if 0 < resampler.taken - sample < stage.memory:
+        ago = ticks_ago(resampler, sample)
+        delineate(stage.delineator, resampler, resampler.count - nearest(ago), rr_before, rr_after)
+        write_record(stage.delineator, ago - real(nearest(ago)), resampler.ticks_per_sample, record)
+
+
+@inline
+def _interval_ticks(stage: Stage, samples: int) -> int:
+    return nearest(real(samples) * stage.resampler.ticks_per_sample) if samples < stage.memory else UNKNOWN
