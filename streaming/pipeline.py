@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.chain.analyser import NO_WAVES, Analyser
 from firmware_sim.chain.assembly import NOTHING, ChainConfig, Finished
-from firmware_sim.core.events import RECENT_BEATS, SignalState
+from firmware_sim.core.events import SignalState
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, preset_named
 from streaming.arguments import Mains, as_beats, as_samples, checked_mains
@@ -145,12 +145,12 @@ class Pipeline:
     @property
     def state(self) -> SignalState:
         """How far the signal can be trusted now."""
-        return SignalState(self._chain.stream.state)
+        return SignalState(self._chain.read("state"))
 
     @property
     def heart_rate_bpm(self) -> float | None:
         """The heart rate, or None while the signal does not support one."""
-        rate = float(self._chain.stream.heart_rate_bpm)
+        rate = float(self._chain.read("heart_rate_bpm"))
         return None if math.isnan(rate) else rate
 
     @property
@@ -188,9 +188,9 @@ class Pipeline:
     def _given(self, beats: ArrayLike | None, block_length: int) -> Records:
         if self._beat_lead is not None:
             raise ValueError("this pipeline finds its own beats: make it with beat_lead=None to give them")
-        stream = self._chain.stream
-        last = int(stream.beats[(stream.beat_count - 1) % RECENT_BEATS].sample) if stream.beat_count else None
-        end = int(stream.now) + block_length // self._leads
+        count, recent = self._chain.read("beat_count"), self._chain.read("beats")["sample"]
+        last = int(recent[(count - 1) % len(recent)]) if count else None
+        end = int(self._chain.read("now")) + block_length // self._leads
         return as_beats(() if beats is None else beats, end, last, self._fs)
 
     def _result(self, finished: Finished) -> Result:

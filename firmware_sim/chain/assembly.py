@@ -1,7 +1,7 @@
 """Puts a chain together: all its state, its machine code, and the buffers that a call writes to."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numba
 import numpy as np
@@ -62,9 +62,9 @@ class Chain:
             _MACHINE_CODE[self._source] = cast(Any, self._source).compile(tuple(map(numba.typeof, arguments)))
         self._kernel = _MACHINE_CODE[self._source]
 
-    @property
-    def stream(self) -> Stream:
-        return self.state[0][0]
+    def read(self, field: Literal["now", "emitted", "state", "heart_rate_bpm", "beats", "beat_count"]) -> Any:
+        """A field of the stream. Reading it as an attribute would take longer than a short block does."""
+        return cast(Records, self.state[0])[field][0]
 
     @property
     def state_bytes(self) -> int:
@@ -84,8 +84,8 @@ class Chain:
 
     def flush(self) -> Finished:
         """Ends the stream, and returns the rest."""
-        clean = np.empty((self.stream.now - self.stream.emitted) * self._leads)
-        reports = (_NO_BEATS, _NO_CHANGES) if self.stream.beats_given else self._reports
+        clean = np.empty((self.read("now") - self.read("emitted")) * self._leads)
+        reports = (_NO_BEATS, _NO_CHANGES) if self.state[0][0].beats_given else self._reports
         counts = self._kernel(_NO_SAMPLES, clean, RUN_ALL | FLAG_FLUSH, *self.state, *reports)
         return self._finished(clean, reports, counts)
 
@@ -93,7 +93,7 @@ class Chain:
         """`process` for a profiler, one hop and one stage at a time. Each stage ends with a call of `lap`."""
         parts: list[Finished] = []
         while len(block) or not parts:
-            piece = block[: (self.design.hop - self.stream.now % self.design.hop) * self._leads]
+            piece = block[: (self.design.hop - self.read("now") % self.design.hop) * self._leads]
             lap("prepare")
             for name, flags in STAGES.items():
                 counts = self._kernel(piece, self._one_hop, flags, *self.state, *self._reports)
@@ -110,10 +110,12 @@ class Chain:
 
     def _finished(self, clean: Samples, reports: Events, counts: tuple[int, int, int]) -> Finished:
         samples, beats, changes = counts
-        if samples:
-            clean = clean[:samples].copy() if clean is self._one_hop else clean[:samples]
+        if samples and clean is self._one_hop:  # the caller keeps it, which is cheaper than a copy
+            self._one_hop = np.empty(len(clean))
+        if samples < len(clean):
+            clean = clean[:samples] if samples else _NO_SAMPLES
         return (
-            clean if samples else _NO_SAMPLES,
+            clean,
             reports[0][:beats].copy() if beats else _NO_BEATS,
             reports[1][:changes].copy() if changes else _NO_CHANGES,
         )
