@@ -9,6 +9,7 @@ import numpy as np
 from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, STAGES, BlockKernel
 from firmware_sim.chain.stream import Design, Stream
 from firmware_sim.core.events import BEAT, STATE_CHANGE
+from firmware_sim.core.ring import rings_init
 from firmware_sim.core.structs import Records, Samples, allocate
 from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker
 from firmware_sim.mains import mains_init
@@ -47,8 +48,7 @@ class Chain:
         stream.beat_lead = beat_lead if design.detects and beat_lead is not None else -1
         stream.beats_given, stream.cancels_mains = beat_lead is None, mains != "off"
         stream.heart_rate_bpm = np.nan
-        capacity = 1 << (design.history + design.lag + design.hop - 1).bit_length()
-        rings = np.full((leads, design.rings, capacity), np.nan)
+        rings = rings_init(leads, design.rings, samples=design.history + design.lag + design.hop)
 
         self.design, self.state = design, (streams, mains_init(fs, mains, leads), rings, design.state)
         self._fs, self._leads, self._usual_block = fs, leads, int(_USUAL_BLOCK_S * fs) * leads

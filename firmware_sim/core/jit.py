@@ -44,6 +44,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_STEP)(function))
 
 
+def pasted(function: Function) -> Function:
+    """A step whose body is pasted into its caller. Without an allocator, no other may return a view."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 @contextmanager
 def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Calls `notify` once if a kernel has to be compiled, and not loaded from the cache, in this context."""

@@ -2,10 +2,9 @@
 
 from collections.abc import Sized
 
-import numba
 import numpy as np
 
-from firmware_sim.core.jit import inline, step
+from firmware_sim.core.jit import inline, pasted, step
 from firmware_sim.core.structs import Array, Samples, T
 
 
@@ -27,8 +26,13 @@ def ring_put(ring: Array[T], index: int, value: T) -> None:
 
 @step
 def ring_fill(ring: Array[T], first: int, end: int, value: T) -> None:
-    for index in range(first, end):
-        ring_put(ring, index, value)
+    for i in range(end - first):
+        ring_put(ring, first + i, value)
+
+
+def rings_init(*counts: int, samples: int) -> Samples:
+    """So many rings of missing samples, each the shortest that holds `samples`."""
+    return np.full((*counts, 1 << (samples - 1).bit_length()), np.nan)
 
 
 def hop_for(fs: float, longest_s: float) -> int:
@@ -36,11 +40,8 @@ def hop_for(fs: float, longest_s: float) -> int:
     return 1 << max(int(fs * longest_s).bit_length() - 1, 0)
 
 
+@pasted
 def hop_at(ring: Samples, start: int, hop: int) -> Samples:
     """A view of the hop that begins at `start`. It never wraps, if `start` is a multiple of the hop."""
     slot = ring_slot(ring, start)
     return ring[slot : slot + hop]
-
-
-# Without an allocator numba lets no function return a view, unless its body is pasted into the caller.
-hop_at = numba.njit(inline="always")(hop_at)

@@ -19,7 +19,14 @@ from firmware_sim.core.events import Beat
 from firmware_sim.core.jit import step
 from firmware_sim.core.ring import hop_for, ring_get, ring_put, ring_slot
 from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
-from firmware_sim.morphology.templates import MEDIAN, Points, learn, templates_init
+from firmware_sim.morphology.templates import (
+    Points,
+    Templates,
+    TemplateSize,
+    learn,
+    template_of,
+    templates_init,
+)
 
 DECIMATED_S = 0.004  # the longest that a decimated sample lasts
 NOISE_REACH_S = 0.4  # the covariance is taken this far to each side; more is steadier, and adds delay
@@ -70,7 +77,7 @@ class Matcher(NamedTuple):
     weights: Samples  # [lead, lead], the inverse covariance
     matched: Samples  # [n, lead], the filter
     energy: Samples  # weighted, for each decimated sample that a hop's windows cover
-    templates: Points
+    templates: Templates
     seen: Points
 
 
@@ -97,7 +104,7 @@ def matcher_init(heart: Heart, fs: float, leads: int, hop: int, ring: int) -> Ma
         weights=np.zeros((leads, leads)),
         matched=np.zeros((width, leads)),
         energy=np.zeros(hop // stride + width - 1),
-        templates=templates_init(1, TEMPLATE_BEATS, width * leads)[0, 0].copy(),
+        templates=templates_init(1, TemplateSize(TEMPLATE_BEATS, slots=1), width * leads),
         seen=np.zeros(width * leads, np.float32),
     )
 
@@ -175,7 +182,7 @@ def _pass_band(matcher: Matcher, rings: Samples, first: int) -> None:
 @step
 def _weigh_leads(matcher: Matcher, newest: int) -> None:
     state, band, products, weights = matcher.state[0], matcher.band, matcher.products, matcher.weights
-    template, leads, slot = matcher.templates[MEDIAN], len(weights), state.hops % len(products)
+    template, leads, slot = template_of(matcher.templates, 0, 0), len(weights), state.hops % len(products)
     for a in range(leads):
         for b in range(a + 1):
             products[slot, a, b] = total = 0.0
@@ -224,7 +231,7 @@ def _measure_energy(matcher: Matcher, first: int) -> None:
 @step
 def _make_filter(matcher: Matcher) -> float:
     """Returns the filter's response to the template itself."""
-    state, template, leads = matcher.state[0], matcher.templates[MEDIAN], len(matcher.weights)
+    state, template, leads = matcher.state[0], template_of(matcher.templates, 0, 0), len(matcher.weights)
     response = 1e-30
     for k in range(len(matcher.taper) if state.learnt else 0):
         for a in range(leads):
@@ -262,6 +269,6 @@ def _learn_best(matcher: Matcher) -> None:
         for lead in range(leads):
             n = state.best_n + k - width // 2
             matcher.seen[k * leads + lead] = matcher.band[ring_slot(matcher.band, n), lead]
-    learn(matcher.templates, state.learnt, matcher.seen)
+    learn(matcher.templates, 0, 0, state.learnt, matcher.seen)
     state.learnt += 1
     state.best, state.searched = 0.0, 0

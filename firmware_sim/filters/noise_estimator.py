@@ -95,19 +95,20 @@ def noise_process(
     length, per_sample = state.bin_samples, 1 / state.bin_samples
     if state.bins == 0:
         state.next_sample = start
-    for first in range(state.next_sample, end - length + 1, length):
+    while state.next_sample + length <= end:
+        first = state.next_sample
         total = signal_total = 0.0
-        for sample in range(first, first + length):
-            total += ring_get(noisy, sample)
-            signal_total += ring_get(signal, sample)
+        for i in range(length):
+            total += ring_get(noisy, first + i)
+            signal_total += ring_get(signal, first + i)
         state.next_sample = first + length
         _take_bin(state, total * per_sample, signal_total * per_sample)
 
         weight, judged = _edge_stopping_weight(state), first - state.lag_bins * length
         bin_lam = state.edge_lam + weight * (state.lam - state.edge_lam)
-        for sample in range(judged, judged + length):
-            ring_put(lam, sample, bin_lam)
-            ring_put(flat, sample, weight)
+        for i in range(length):
+            ring_put(lam, judged + i, bin_lam)
+            ring_put(flat, judged + i, weight)
 
 
 @inline

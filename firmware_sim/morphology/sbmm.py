@@ -13,8 +13,19 @@ import numpy as np
 from firmware_sim.core.events import MORPHOLOGY_CLASSES, Beat
 from firmware_sim.core.jit import step
 from firmware_sim.core.ring import ring_fill, ring_get, ring_put
-from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
-from firmware_sim.morphology.templates import MEDIAN, Points, capture, fit, learn, templates_init, value_at
+from firmware_sim.core.structs import I64, Array, Samples, allocate
+from firmware_sim.morphology.templates import (
+    Points,
+    Templates,
+    TemplateSize,
+    capture,
+    claim_slot,
+    fit,
+    learn,
+    template_of,
+    templates_init,
+    value_at,
+)
 
 QRS_HALF_S = 0.04  # as published
 LARGEST_SHIFT_S = 0.02  # by which the fit may move a template from the R peak
@@ -25,7 +36,7 @@ SMALLEST_GAIN, LARGEST_GAIN = 0.5, 2.0  # a wider range lets an artefact on the 
 
 
 class SbmmLead:
-    spacing: F64  # samples from one QRS point to the next
+    spacing: I64  # samples from one QRS point to the next
     half: I64  # QRS points on each side of the R peak
     reach: I64  # the largest shift, in points
     longest: I64  # samples in the longest cycle
@@ -38,20 +49,19 @@ class SbmmLead:
 
 class Sbmm(NamedTuple):
     leads: Array[SbmmLead]
-    templates: Points
+    templates: Templates
     points: Points  # scratch, for one cycle
     scores: Samples  # scratch, for each shift
 
 
-def sbmm_init(fs: float, leads: int, depth: int, qrs_half_s: float = QRS_HALF_S) -> Sbmm:
-    """Each template is the median of `depth` cycles."""
+def sbmm_init(fs: float, leads: int, size: TemplateSize, qrs_half_s: float = QRS_HALF_S) -> Sbmm:
     spacing = math.ceil(fs / FINEST_GRID_HZ)
     half, reach, tup = (round(length_s * fs / spacing) for length_s in (qrs_half_s, LARGEST_SHIFT_S, TUP_S))
     states, cycle = allocate(SbmmLead, leads), np.zeros(2 * half + 1 + tup, np.float32)
     for state in states:
         state.spacing, state.half, state.reach = spacing, half, reach
         state.longest = round(LONGEST_CYCLE_S * fs)
-    return Sbmm(states, templates_init(leads, depth, len(cycle)), cycle, np.zeros(2 * reach + 1))
+    return Sbmm(states, templates_init(leads, size, len(cycle)), cycle, np.zeros(2 * reach + 1))
 
 
 def sbmm_lag(fs: float, qrs_half_s: float = QRS_HALF_S) -> int:
@@ -64,7 +74,7 @@ def dominant_cycle(sbmm: Sbmm, lead: int) -> Samples | None:
     state = sbmm.leads[lead]
     if not state.learnt[state.dominant]:
         return None
-    median = sbmm.templates[lead, state.dominant, MEDIAN]
+    median = sbmm.templates.of(lead, state.dominant)
     qrs = 2 * state.half
     corners = [0, qrs * state.spacing, state.dominant_rr]
     positions = np.interp(np.arange(state.dominant_rr), corners, [0, qrs, len(median) - 1])
@@ -80,7 +90,7 @@ def sbmm_process(
 
     beats:    a ring of the last beats, of `beat_count` in all.
     signal:   a ring, which must keep `sbmm_lag` samples before the last call's `end`.
-    estimate: the output, a ring as long. It is NaN outside the cycles.
+    estimate: the output, a ring at least as long. It is NaN outside the cycles.
     """
     state = sbmm.leads[lead]
     ring_fill(estimate, max(state.cleared, end - len(estimate)), end, np.nan)
@@ -103,27 +113,29 @@ def sbmm_process(
 
 @step
 def _rebuild(sbmm: Sbmm, lead: int, beat: Beat, rr: int, signal: Samples, estimate: Samples) -> None:
-    state, rows, cycle = sbmm.leads[lead], sbmm.templates[lead, beat.morphology], sbmm.points
-    median, learnt = rows[MEDIAN], state.learnt[beat.morphology]
-    qrs_points, half = 2 * state.half + 1, state.half * state.spacing
+    state, cycle = sbmm.leads[lead], sbmm.points
+    claim_slot(sbmm.templates, lead, beat.morphology, state.dominant, state.learnt)
+    median, learnt = template_of(sbmm.templates, lead, beat.morphology), state.learnt[beat.morphology]
+    spacing = float(state.spacing)
+    qrs_points, half = 2 * state.half + 1, state.half * spacing
 
     shift = 0.0
     seen = cycle[: qrs_points + 2 * state.reach]
     if learnt:
-        capture(signal, beat.sample, -half - state.reach * state.spacing, state.spacing, 0.0, seen)
-        shift = fit(median[:qrs_points], seen, sbmm.scores)[0] * state.spacing
+        capture(signal, beat.sample, -half - state.reach * spacing, spacing, 0.0, seen)
+        shift = fit(median[:qrs_points], seen, sbmm.scores)[0] * spacing
 
     tup_spacing = (rr - 2 * half - shift) / (len(cycle) - qrs_points)
-    capture(signal, beat.sample, shift - half, state.spacing, 0.0, cycle[:qrs_points])
+    capture(signal, beat.sample, shift - half, spacing, 0.0, cycle[:qrs_points])
     capture(signal, beat.sample, shift + half + tup_spacing, tup_spacing, 0.0, cycle[qrs_points:])
-    learn(rows, learnt, cycle)
+    learn(sbmm.templates, lead, beat.morphology, learnt, cycle)
     state.learnt[beat.morphology] = learnt + 1
     if beat.dominant:
         state.dominant, state.dominant_rr = beat.morphology, rr
 
     gain = fit(median[:qrs_points], cycle[:qrs_points], sbmm.scores)[1]
     gain = min(max(gain, SMALLEST_GAIN), LARGEST_GAIN) if gain else 1.0
-    first, per_qrs_sample, per_tup_sample = beat.sample - int(half), 1 / state.spacing, 1 / tup_spacing
+    first, per_qrs_sample, per_tup_sample = beat.sample - int(half), 1 / spacing, 1 / tup_spacing
     for i in range(rr):
         past_qrs = i - shift - 2 * half
         position = qrs_points - 1 + past_qrs * (per_tup_sample if past_qrs > 0 else per_qrs_sample)

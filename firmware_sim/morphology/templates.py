@@ -5,67 +5,144 @@ from it, so they lose no precision however long the stream is.
 """
 
 import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.core.events import MORPHOLOGY_CLASSES
-from firmware_sim.core.jit import inline, step
+from firmware_sim.core.jit import inline, pasted, step
 from firmware_sim.core.ring import ring_get, ring_slot
-from firmware_sim.core.structs import Samples
+from firmware_sim.core.structs import I32, U8, Array, Samples, allocate
 
 Points = NDArray[np.float32]
 
-# The rows of one class: these three, then its last beats in order of time, then the same in order of size.
-MEDIAN, _VOTES, _BELOW, _HISTORY = range(4)
+# The rows of one slot: the template, then its last beats in order of time, then the same in order of size.
+TEMPLATE, _HISTORY = range(2)
+_NEWEST, _BELOW = range(2)  # the rows of work
 _ABSENT = np.float32(np.inf)  # sorts last
 
 LINE_POINTS = 16  # in a cache line; rows that are a multiple of this long are learnt twice as fast
 
 
-def templates_init(leads: int, depth: int, points: int) -> Points:
-    """Empty templates, [lead, class, row, point], each over the last `depth` (< 256) beats of its class."""
-    shape = (leads, MORPHOLOGY_CLASSES, _HISTORY + 2 * depth + 1, points)
+class TemplateSize(NamedTuple):
+    """Memory goes with the first two. Averaging takes none, and so makes up for a shallow median."""
+
+    depth: int  # beats in each median; below 256
+    slots: int = MORPHOLOGY_CLASSES  # how many classes have a template at a time
+    averaged: int = 1  # a template is a running mean of about this many medians
+
+
+class Slots:
+    """Which classes of one lead have a template."""
+
+    averaged: I32
+    of_class: Annotated[Array[U8], MORPHOLOGY_CLASSES]  # the slot that each class had last
+    by_age: Annotated[Array[U8], MORPHOLOGY_CLASSES]  # the classes, the one that learnt last first
+
+
+class Templates(NamedTuple):
+    slots: Array[Slots]
+    rows: Points  # [lead, slot, row, point]
+    work: Points  # [row, point]
+
+    def of(self, lead: int, morphology: int) -> Points:
+        """A view of a class's template. It means nothing unless the class has learnt a beat."""
+        template: Points = self.rows[lead, self.slots[lead].of_class[morphology], TEMPLATE]
+        return template
+
+
+template_of = pasted(Templates.of)  # for kernels, which cannot call a method
+
+
+def templates_init(leads: int, size: TemplateSize, points: int) -> Templates:
+    slots = allocate(Slots, leads)
+    for lead in slots:
+        lead.averaged = size.averaged
+        for morphology in range(MORPHOLOGY_CLASSES):
+            lead.by_age[morphology], lead.of_class[morphology] = morphology, morphology % size.slots
+    rows = _in_cache_lines(leads, size.slots, _HISTORY + 2 * size.depth, points)
+    rows[:, :, TEMPLATE] = np.nan
+    return Templates(slots, rows, work=_in_cache_lines(2, points))
+
+
+def _in_cache_lines(*shape: int) -> Points:
     buffer = np.zeros(math.prod(shape) + LINE_POINTS, np.float32)
     aligned = -buffer.ctypes.data // buffer.itemsize % LINE_POINTS
-    templates = buffer[aligned : aligned - LINE_POINTS].reshape(shape)
-    templates[:, :, MEDIAN] = np.nan
-    return templates
+    return buffer[aligned : aligned - LINE_POINTS].reshape(shape)
 
 
 @step
-def learn(rows: Points, learnt: int, beat: Points) -> None:
+def claim_slot(templates: Templates, lead: int, morphology: int, dominant: int, learnt: Array[int]) -> None:
+    """Gives a class a slot if it has none. The class that has not learnt for longest loses its template.
+
+    dominant: the class that never loses it.
+    learnt:   how many beats each class has seen. The loser's count goes back to 0.
+    """
+    slots, last = templates.slots[lead], templates.rows.shape[1] - 1
+    order, age = slots.by_age, 0
+    while order[age] != morphology:
+        age += 1
+    if age > last:
+        if order[last] == dominant:
+            order[last], order[last - 1] = order[last - 1], order[last]
+        slots.of_class[morphology], learnt[order[last]] = slots.of_class[order[last]], 0
+    for younger in range(age, 0, -1):
+        order[younger] = order[younger - 1]
+    order[0] = morphology
+
+
+@step
+def learn(templates: Templates, lead: int, morphology: int, learnt: int, beat: Points) -> None:
     """Adds a beat to a class that has seen `learnt` of them, in place of its oldest. With 0, it starts anew.
 
-    A point of the beat that is NaN has no vote. The median is NaN where most beats had none.
+    A point of the beat that is NaN has no vote. The template is NaN where most beats had none.
     """
+    slots, work = templates.slots[lead], templates.work
+    rows = templates.rows[lead, slots.of_class[morphology]]
     depth, points = (len(rows) - _HISTORY) // 2, len(beat)
     if learnt == 0:
-        rows[_VOTES] = 0
         rows[_HISTORY:] = _ABSENT
     beats = min(learnt + 1, depth)
-    slot, ranked = rows[_HISTORY + learnt % depth], rows[_HISTORY + depth :]
-    median, votes, below = rows[MEDIAN], rows[_VOTES], rows[_BELOW]
-    newest = median  # borrowed until the ranks are in order
+    oldest, ranked = rows[_HISTORY + learnt % depth], rows[_HISTORY + depth :]
+    newest, below = work[_NEWEST], work[_BELOW]
     for i in range(points):
         newest[i] = beat[i] if beat[i] < _ABSENT else _ABSENT
         below[i] = -_ABSENT
-    for i in range(points):
-        votes[i] += np.float32(newest[i] < _ABSENT) - np.float32(slot[i] < _ABSENT)
-    for rank in range(beats):
+    for rank in range(beats - 1):
         # The casts hide how the rows lie, or LLVM would find that they overlap and not vectorise.
-        _replace_at_rank(ranked[np.uint8(rank)], ranked[np.uint8(rank + 1)], below, slot, newest)
+        _replace_at_rank(ranked[np.uint8(rank)], ranked[np.uint8(rank + 1)], below, oldest, newest)
+    highest = ranked[beats - 1]
     for i in range(points):
-        slot[i] = newest[i]
+        highest[i], oldest[i] = newest[i] if newest[i] > below[i] else below[i], newest[i]
 
-    lower_middle, upper_middle, half = ranked[(beats - 1) // 2], ranked[beats // 2], np.float32(0.5)
-    for i in range(points):
+    medians = min(learnt + 2 - depth, slots.averaged)
+    _take_median(ranked, beats, newest if medians > 1 else rows[TEMPLATE])
+    if medians > 1:
+        _average_in(rows[TEMPLATE], newest, np.float32(1 / medians))
+
+
+@step
+def _take_median(ranked: Points, beats: int, median: Points) -> None:
+    lower_middle, upper_middle, highest = ranked[(beats - 1) // 2], ranked[beats // 2], ranked[beats - 1]
+    half, votes = np.float32(0.5), beats
+    for i in range(len(median)):
         median[i] = half * (lower_middle[i] + upper_middle[i])
-    for i in range(points):
-        if votes[i] < beats:
-            count = int(votes[i])
-            enough = 2 * count >= beats
-            median[i] = half * (ranked[(count - 1) >> 1, i] + ranked[count >> 1, i]) if enough else np.nan
+    for i in range(len(median)):
+        if highest[i] == _ABSENT:
+            # Neighbouring points have nearly the same number of votes.
+            while votes > 0 and ranked[votes - 1, i] == _ABSENT:
+                votes -= 1
+            while ranked[votes, i] < _ABSENT:
+                votes += 1
+            enough = 2 * votes >= beats
+            median[i] = half * (ranked[(votes - 1) >> 1, i] + ranked[votes >> 1, i]) if enough else np.nan
+
+
+@inline
+def _average_in(mean: Points, median: Points, share: np.float32) -> None:
+    for i in range(len(mean)):
+        mean[i] = median[i] if np.isnan(mean[i]) else mean[i] + share * (median[i] - mean[i])
 
 
 @inline
@@ -109,10 +186,10 @@ def capture(ring: Samples, sample: int, offset: float, spacing: float, level: fl
 @inline
 def value_at(points: Points, position: float) -> float:
     """The template between its points, and its end values beyond them."""
-    last = len(points) - 1.000001
+    last = len(points) - 1
     position = position if position > 0 else 0.0
     position = position if position < last else last
-    i = int(position)
+    i = min(int(position), last - 1)
     early, late = np.float64(points[np.uint64(i)]), np.float64(points[np.uint64(i + 1)])
     return float(early + (position - i) * (late - early))
 
@@ -122,7 +199,7 @@ def lay_out(points: Points, position: float, stride: float, samples: Samples) ->
     """Fills the samples from the template, at position, position + stride, and so on."""
     done = 0
     if stride == 1 and position >= 0:  # the usual case, in a form that vectorises
-        stretch, fraction = points[int(position) :], position % 1
+        stretch, fraction = points[int(position) :], position - int(position)
         done = max(min(len(samples), len(stretch) - 1), 0)
         for i in range(done):
             samples[i] = stretch[i] + fraction * (stretch[i + 1] - stretch[i])

@@ -15,7 +15,7 @@ import numpy as np
 from firmware_sim.chain.block import block_kernel
 from firmware_sim.chain.stream import INPUT, OUTPUT, Design, Reports, Stream
 from firmware_sim.core.jit import inline, step
-from firmware_sim.core.ring import hop_at, hop_for
+from firmware_sim.core.ring import hop_at, hop_for, rings_init
 from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
 from firmware_sim.filters.noise_estimator import CENTRED, NoiseEstimator, noise_init, noise_lag, noise_process
 from firmware_sim.filters.qvr import Qvr, lam_for, qvr_init, qvr_process
@@ -23,9 +23,10 @@ from firmware_sim.filters.qvr_decimated import DecimatedQvr, decimated_qvr_init,
 from firmware_sim.morphology.beat_model.drawing import hold_level
 from firmware_sim.morphology.beat_model.placing import model_process
 from firmware_sim.morphology.beat_model.state import BeatModel, Traces, dominant_beat, learn_beats, model_init
+from firmware_sim.morphology.templates import TemplateSize
 
-# Rings. CORRECTED is the input less a plain baseline, and FLAT is the edge-stopping weight.
-CORRECTED, EXPECTED, CONFIDENCE, RESIDUAL, LAM, FLAT = range(2, 8)
+CONFIDENCE, RESIDUAL, LAM = range(2, 5)  # rings that span the whole delay
+CORRECTED = OUTPUT  # until a hop is finished, its place holds the input less a plain baseline
 
 DELAY_S = 3.5  # what the beats and the noise estimator leave of it is the baseline's look-ahead
 HOP_S = 0.18  # longer saves work, and leaves less of the delay to look ahead
@@ -54,14 +55,24 @@ class State(NamedTuple):
     plain_baseline: DecimatedQvr  # of the input, so that the templates are learnt without it
     baseline: DecimatedQvr  # of the residual
     smoother: Qvr
+    expected: Samples  # a shorter ring for each lead: the fitted templates
+    flat: Samples  # and another: the edge-stopping weight
     scratch: Samples  # two hops
 
 
 def design(
-    fs: float, leads: int, corner_hz: float, highest_corner_hz: float, smoothing: float, template_beats: int
+    fs: float,
+    leads: int,
+    corner_hz: float,
+    highest_corner_hz: float,
+    smoothing: float,
+    template_beats: int,
+    templates: int,
+    averaged_beats: int,
 ) -> Design[State]:
     hop, lam = hop_for(fs, HOP_S), lam_for(corner_hz, fs)
-    model, noise = model_init(fs, leads, template_beats), noise_init(fs, leads, smoothing, CENTRED)
+    model = model_init(fs, leads, TemplateSize(template_beats, templates, averaged_beats))
+    noise = noise_init(fs, leads, smoothing, CENTRED)
     lag_hops, model_hops = int(DELAY_S * fs + 1) // hop - 1, math.ceil(BEAT_WAIT_S * fs / hop)
     noise_hops = model_hops + math.ceil(noise_lag(noise[0]) / hop)
     config = allocate(Config)
@@ -70,10 +81,14 @@ def design(
     plain_baseline = decimated_qvr_init(lam, hop, noise_hops, leads)
     baseline = decimated_qvr_init(lam, hop, lag_hops - noise_hops, leads)
     smoother = qvr_init(0, hop, math.ceil(SMOOTHER_AHEAD_S * fs / hop), leads)
-    state = State(config, model, noise, plain_baseline, baseline, smoother, np.zeros((2, hop)))
     # A beat is drawn to its end as soon as it is known, so the rings reach into the future.
-    future = len(model.shape) * int(model.leads[0].spacing)
-    return Design(hop, lag_hops * hop, state, future, rings=8, template=_template)
+    future = int((len(model.shape) - model.leads[0].before) * model.leads[0].spacing)
+    expected = rings_init(leads, samples=(model_hops + 1) * hop + future)
+    flat = rings_init(leads, samples=(noise_hops - model_hops + 1) * hop)
+    state = State(
+        config, model, noise, plain_baseline, baseline, smoother, expected, flat, np.zeros((2, hop))
+    )
+    return Design(hop, lag_hops * hop, state, future, rings=5, template=_template)
 
 
 def _template(state: State, lead: int) -> Samples | None:
@@ -102,14 +117,16 @@ def _learn_templates(stream: Stream, own: Samples, state: State, lead: int) -> N
 @inline
 def _find_residual(stream: Stream, own: Samples, state: State, lead: int) -> None:
     hop, start = stream.hop, stream.now - stream.hop - state.config[0].model_lag
-    traces = Traces(own[INPUT], own[EXPECTED], own[CONFIDENCE])
+    traces = Traces(own[INPUT], state.expected[lead], own[CONFIDENCE])
     model_process(state.model, lead, stream.beats, stream.beat_count, traces, start, stream.now)
     hold_level(state.model.leads[lead], traces, start, start + hop)
-    x, expected = hop_at(own[INPUT], start, hop), hop_at(own[EXPECTED], start, hop)
+    x, expected = hop_at(own[INPUT], start, hop), hop_at(traces.expected, start, hop)
     residual = hop_at(own[RESIDUAL], start, hop)
     for i in range(hop):
         residual[i] = x[i] - expected[i]
-    noise_process(state.noise[lead], own[INPUT], own[RESIDUAL], own[LAM], own[FLAT], start, start + hop)
+    noise_process(
+        state.noise[lead], own[INPUT], own[RESIDUAL], own[LAM], state.flat[lead], start, start + hop
+    )
 
 
 @inline
@@ -126,7 +143,7 @@ def _remove_baseline(stream: Stream, own: Samples, state: State, lead: int) -> N
         rise_hz = (1 - fallback) * max(min(wanted_hz, config.highest_hz) - config.corner_hz, 0.0)
     # The corner rises through the weights. Under a changing λ, a sloping baseline would leave a hump.
     extra = (1 + rise_hz / config.corner_hz) ** 2 - 1
-    confidence, flat = hop_at(own[CONFIDENCE], start, hop), hop_at(own[FLAT], start, hop)
+    confidence, flat = hop_at(own[CONFIDENCE], start, hop), hop_at(state.flat[lead], start, hop)
     weights, residual = state.scratch[0], hop_at(own[RESIDUAL], start, hop)
     for i in range(hop):
         share = flat[i] if flat[i] > EDGE_SHARE else EDGE_SHARE

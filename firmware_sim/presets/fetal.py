@@ -17,6 +17,7 @@ from firmware_sim.fetal.matcher import Heart, Matcher, matcher_init, matcher_lag
 from firmware_sim.fetal.report import Report, report_init, report_process
 from firmware_sim.filters.qvr import Qvr, baseline_init, baseline_process
 from firmware_sim.morphology.sbmm import Sbmm, sbmm_init, sbmm_lag, sbmm_process
+from firmware_sim.morphology.templates import TemplateSize
 
 CORRECTED, MOTHERS = 2, 3  # rings: the input less its baseline, and the mother's rebuilt cycles
 
@@ -62,7 +63,8 @@ def design(fs: float, leads: int, corner_hz: float, template_beats: int) -> Desi
     config.peaks_lag = config.residual_lag + matcher_lag(child) + round(SHORTEST_RR_S * fs)
     lag = hop * math.ceil((config.peaks_lag + HINDSIGHT_S * fs) / hop)
 
-    beats, sbmm = allocate(Beat, MOTHERS_BEATS), sbmm_init(fs, leads, template_beats, MOTHER.qrs_half_s)
+    beats = allocate(Beat, MOTHERS_BEATS)
+    sbmm = sbmm_init(fs, leads, TemplateSize(template_beats), MOTHER.qrs_half_s)
     for beat in beats:
         beat.sample = LONG_AGO
     selector, report = beat_selection.selector_init(fs, stride), report_init()

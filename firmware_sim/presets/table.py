@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ class Parameter:
     default: float
     low: float
     high: float
+    firmware_default: float | None = None  # where the usual one takes too much memory for a microcontroller
 
     def checked(self, value: object) -> float:
         whole = isinstance(self.default, int)
@@ -76,15 +78,18 @@ class Preset:
     parameters: tuple[Parameter | Choice | Numbers, ...] = ()
     hides_waves: str = ""  # why the waves cannot be read from its trace, if they cannot
 
+    @property
+    def module(self) -> ModuleType:
+        return importlib.import_module(f"firmware_sim.presets.{self.name.replace('-', '_')}")
+
     def chain(self, config: "ChainConfig", parameters: Mapping[str, object]) -> "Chain":
         """A new stream through this preset. Parameters that are not given take their defaults."""
         from firmware_sim.chain.assembly import Chain
 
-        module = importlib.import_module(f"firmware_sim.presets.{self.name.replace('-', '_')}")
-        design = module.design(config.fs, config.leads, **self.checked(parameters))
+        design = self.module.design(config.fs, config.leads, **self.checked(parameters))
         if not design.detects and config.beat_lead != 0:
             raise ValueError(f"the {self.name} preset picks its own leads: leave beat_lead out")
-        return Chain(module.process, design, config)
+        return Chain(self.module.process, design, config)
 
     def checked(self, given: Mapping[str, object]) -> dict[str, object]:
         """Every parameter's value: the given one if it is in range, or else its default."""
@@ -96,10 +101,18 @@ class Preset:
                 )
         return {name: known[name].checked(given.get(name, known[name].default)) for name in known}
 
+    @property
+    def firmware_defaults(self) -> dict[str, float]:
+        """The defaults that differ on a microcontroller."""
+        numbers = (each for each in self.parameters if isinstance(each, Parameter))
+        return {each.name: each.firmware_default for each in numbers if each.firmware_default is not None}
+
 
 REJECT_HZ = Numbers("reject_hz", 0, 10_000, most=16)
 REJECT_WIDTH_HZ = Parameter("reject_width_hz", 2.0, 0, 20)
 NU = Parameter("nu", 40.0, 0, 100_000)
+TEMPLATES = Parameter("templates", 16, 2, 16, firmware_default=3)
+AVERAGED_BEATS = Parameter("averaged_beats", 1, 1, 64, firmware_default=12)
 
 _TABLE = (
     Preset(
@@ -109,7 +122,9 @@ _TABLE = (
             Parameter("corner_hz", 0.35, 0.05, 5),
             Parameter("highest_corner_hz", 2.5, 0.05, 5),
             Parameter("smoothing", 1.0, 0, 10),
-            Parameter("template_beats", 24, 3, 64),
+            Parameter("template_beats", 24, 3, 64, firmware_default=3),
+            TEMPLATES,
+            AVERAGED_BEATS,
         ),
     ),
     Preset(
@@ -122,8 +137,10 @@ _TABLE = (
         "each beat replaced by the median template of its class",
         (
             Parameter("corner_hz", 0.5, 0.1, 5),
-            Parameter("template_beats", 16, 1, 64),
+            Parameter("template_beats", 16, 1, 64, firmware_default=3),
             Choice("output", ("estimate", "residual")),
+            TEMPLATES,
+            AVERAGED_BEATS,
         ),
         hides_waves="it shows a template in place of each beat",
     ),

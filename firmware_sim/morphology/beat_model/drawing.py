@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmware_sim.core.jit import inline, step
-from firmware_sim.core.ring import ring_get, ring_put, ring_slot
+from firmware_sim.core.ring import ring_fill, ring_get, ring_put, ring_slot
 from firmware_sim.morphology.beat_model.state import ModelLead, PlacedBeat, Traces
 from firmware_sim.morphology.templates import Points, lay_out, value_at
 
@@ -16,10 +16,11 @@ def hold_level(state: ModelLead, traces: Traces, start: int, end: int) -> None:
     """Between beats the heart is silent: continues the model up to `end` at the level where it stopped."""
     level = state.level if abs(state.level) > 1e-100 else 0.0
     decay = 1.0 if end - state.last_matched < LONGEST_PAUSE_S * state.fs else state.decay
-    for sample in range(max(state.drawn, start), end):
+    first = max(state.drawn, start)
+    for i in range(end - first):
         level *= decay
-        ring_put(traces.expected, sample, level)
-        ring_put(traces.confidence, sample, 1.0)
+        ring_put(traces.expected, first + i, level)
+        ring_put(traces.confidence, first + i, 1.0)
     state.level, state.drawn = level, max(state.drawn, end)
 
 
@@ -80,6 +81,6 @@ def draw(state: ModelLead, placed: PlacedBeat, shape: Points, traces: Traces, st
         at = ring_slot(expected, first + done)
         run = min(count - done, len(expected) - at)
         lay_out(shape, position + done * per_sample, per_sample, expected[at : at + run])
-        traces.confidence[at : at + run] = 1.0
         done += run
+    ring_fill(traces.confidence, first + fade, first + count, 1.0)
     state.drawn, state.level = first + count, shape[-1]

@@ -8,7 +8,7 @@ from firmware_sim.core.ring import ring_fill, ring_get
 from firmware_sim.core.structs import Array, Samples
 from firmware_sim.morphology.beat_model.drawing import draw, hold_level, scale_wave, shape_template
 from firmware_sim.morphology.beat_model.state import BeatModel, ModelLead, PlacedBeat, Traces
-from firmware_sim.morphology.templates import MEDIAN, capture, fit
+from firmware_sim.morphology.templates import capture, fit, template_of
 
 SHARE_BEFORE = 0.4  # of a short R-R interval, what belongs to the beat that ends it; more cuts the T wave
 FEWEST_BEATS = 3  # a median of fewer rejects nothing
@@ -82,7 +82,7 @@ def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, star
         ring_fill(confidence, qrs_start, t_end, UNMATCHED_CONFIDENCE)
         return
 
-    shape_template(state, model.templates[lead, placed.morphology, MEDIAN], model.shape, model.scratch)
+    shape_template(state, template_of(model.templates, lead, placed.morphology), model.shape, model.scratch)
     scale_wave(model.shape[state.before - state.half : state.before + state.half + 1], gain)
     _fit_p_wave(model, lead, placed, signal)
     draw(state, placed, model.shape, traces, start)
@@ -117,7 +117,7 @@ def _choose_template(model: BeatModel, lead: int, placed: PlacedBeat, signal: Sa
         morphology = own if attempt else state.dominant
         if state.learnt[morphology] < FEWEST_BEATS or (placed.novel and morphology == own):
             continue
-        median = model.templates[lead, morphology, MEDIAN]
+        median = template_of(model.templates, lead, morphology)
         qrs = median[state.before - state.half : state.before + state.half + 1]
         shift, gain, share = fit(qrs, seen, model.scores)
         limits = (OWN_SHARE, OWN_GAIN) if morphology == own else (BORROWED_SHARE, BORROWED_GAIN)
@@ -155,8 +155,8 @@ def _read_levels(state: ModelLead, r_peak: int, traces: Traces, first: int) -> t
 @step
 def _mean_residual(traces: Traces, part: tuple[int, int]) -> float:
     total = 0.0
-    for sample in range(part[0], part[1]):
-        total += ring_get(traces.signal, sample) - ring_get(traces.expected, sample)
+    for i in range(part[1] - part[0]):
+        total += ring_get(traces.signal, part[0] + i) - ring_get(traces.expected, part[0] + i)
     return total / (part[1] - part[0])
 
 

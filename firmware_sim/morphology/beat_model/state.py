@@ -5,17 +5,27 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from firmware_sim.core.events import LONG_AGO, MORPHOLOGY_CLASSES, RECENT_BEATS
+from firmware_sim.core.events import LONG_AGO, MORPHOLOGY_CLASSES
 from firmware_sim.core.jit import step
 from firmware_sim.core.ring import ring_get
-from firmware_sim.core.structs import F64, I64, Array, Bool, Samples, allocate
-from firmware_sim.morphology.templates import LINE_POINTS, MEDIAN, Points, capture, learn, templates_init
+from firmware_sim.core.structs import F64, I64, U8, Array, Bool, Samples, allocate
+from firmware_sim.morphology.templates import (
+    LINE_POINTS,
+    Points,
+    Templates,
+    TemplateSize,
+    capture,
+    claim_slot,
+    learn,
+    templates_init,
+)
 
 GRID_HZ = 360  # about how many points a template has in a second; memory and time go with it
 BEFORE_S, AFTER_S = 0.3, 0.56  # a template's extent around the R peak: a long PR interval, and a long QT
 QRS_HALF_S = 0.06  # the part that is fitted; wider takes in the P wave and the ST segment
 LARGEST_SHIFT_S = 0.02  # by which the fit may move a template from the R peak
 FADE_S = 0.03  # from one beat into the next; a step there would pass for noise
+WAITING_BEATS = 32  # placed and not yet learnt: over 6 s at 300 bpm
 FORGET_S = 5.0  # the time constant of the model's level once the beats have stopped
 
 
@@ -23,7 +33,7 @@ class PlacedBeat:
     sample: I64
     start: I64  # where this beat takes over from the one before
     shift: F64  # of its template, in samples
-    morphology: I64
+    morphology: U8
     novel: Bool
 
 
@@ -39,7 +49,7 @@ class ModelLead:
     level: F64  # its value there
     placed_count: I64
     learnt_count: I64
-    placed: Annotated[Array[PlacedBeat], RECENT_BEATS]  # a ring
+    placed: Annotated[Array[PlacedBeat], WAITING_BEATS]  # a ring
     learnt: Annotated[Array[I64], MORPHOLOGY_CLASSES]  # how many beats each class has seen
     dominant: I64
     last_matched: I64  # the R peak of the last beat that a template matched
@@ -54,7 +64,7 @@ class ModelLead:
 
 class BeatModel(NamedTuple):
     leads: Array[ModelLead]
-    templates: Points
+    templates: Templates
     shape: Points  # scratch, for the beat that is being drawn or learnt
     scratch: Points
     scores: Samples  # scratch, for each shift
@@ -68,8 +78,7 @@ class Traces(NamedTuple):
     confidence: Samples  # an output
 
 
-def model_init(fs: float, leads: int, depth: int) -> BeatModel:
-    """Each template is the median of `depth` beats."""
+def model_init(fs: float, leads: int, size: TemplateSize) -> BeatModel:
     spacing = max(round(fs / GRID_HZ), 1)
     before, after, half, reach = (
         round(length_s * fs / spacing) for length_s in (BEFORE_S, AFTER_S, QRS_HALF_S, LARGEST_SHIFT_S)
@@ -83,15 +92,15 @@ def model_init(fs: float, leads: int, depth: int) -> BeatModel:
         state.placed[-1].sample = LONG_AGO
     points = LINE_POINTS * math.ceil((before + after) / LINE_POINTS)
     shape, scratch = np.zeros(points, np.float32), np.zeros(points, np.float32)
-    return BeatModel(states, templates_init(leads, depth, points), shape, scratch, np.zeros(2 * reach + 1))
+    return BeatModel(states, templates_init(leads, size, points), shape, scratch, np.zeros(2 * reach + 1))
 
 
 def dominant_beat(model: BeatModel, lead: int) -> Samples | None:
     """The dominant class's template at the sample rate, as far as it is known."""
     state = model.leads[lead]
-    median = model.templates[lead, state.dominant, MEDIAN]
+    median = model.templates.of(lead, state.dominant)
     known = np.flatnonzero(np.isfinite(median))
-    if not len(known):
+    if not (state.learnt[state.dominant] and len(known)):
         return None
     at = known * state.spacing
     return np.asarray(np.interp(np.arange(at[0], at[-1] + 1), at, median[known]))
@@ -102,7 +111,7 @@ def learn_beats(model: BeatModel, lead: int, corrected: Samples, oldest: int, en
     """Learns each beat that is complete in the baseline-free ring, which holds `oldest` up to `end`."""
     state, beat = model.leads[lead], model.shape
     before, slack = state.before * state.spacing, (state.reach + 1) * state.spacing
-    state.learnt_count = max(state.learnt_count, state.placed_count - RECENT_BEATS)
+    state.learnt_count = max(state.learnt_count, state.placed_count - WAITING_BEATS)
     while state.learnt_count < state.placed_count:
         placed = ring_get(state.placed, state.learnt_count)
         first = placed.sample - before
@@ -119,5 +128,6 @@ def learn_beats(model: BeatModel, lead: int, corrected: Samples, oldest: int, en
         if state.learnt_count < state.placed_count:
             following = ring_get(state.placed, state.learnt_count)
             beat[(following.start + state.fade - first) // state.spacing :] = np.nan
-        learn(model.templates[lead, placed.morphology], state.learnt[placed.morphology], beat)
+        claim_slot(model.templates, lead, placed.morphology, state.dominant, state.learnt)
+        learn(model.templates, lead, placed.morphology, state.learnt[placed.morphology], beat)
         state.learnt[placed.morphology] += 1
