@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 AARCH64 := build/aarch64
+WINDOWS := build/windows
 
-.PHONY: demo test lint bench test-arm test-arm-host test-arm-kernels test-arm-product
+.PHONY: demo test lint bench test-arm test-arm-host test-arm-kernels test-arm-product test-windows
 
 demo: $(VENV)/.installed
 	$(BIN)/ecgstream demo
@@ -32,6 +33,15 @@ test-arm-host: $(VENV)/.installed-dev
 
 $(AARCH64)/bin/python: .ci/make-aarch64-python $(VENV)/.installed-dev
 	.ci/make-aarch64-python $(AARCH64) $(BIN)/python
+
+# Needs Wine and micromamba. First the commands are driven from outside, then the suite runs inside.
+# On Windows the emulator raises and handles access violations, which faulthandler would report as crashes.
+test-windows: $(WINDOWS)/bin/python
+	$(BIN)/pytest -m windows tests/test_windows.py
+	$(WINDOWS)/bin/python -m pytest -n 2 -p no:cacheprovider -p no:faulthandler </dev/null
+
+$(WINDOWS)/bin/python: .ci/make-windows-python .ci/wine_sitecustomize.py $(VENV)/.installed-dev
+	.ci/make-windows-python $(WINDOWS) $(BIN)/python
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m bench.speed
