@@ -57,7 +57,7 @@ class PacedSource(Source):
                     yield from self._wait(due_s, block)
                 piece, rest = np.split(block.samples, [self._packet_samples - into_packet])
                 sent += len(piece)
-                yield replace(block, samples=piece, arrival_s=due_s)
+                yield replace(block, samples=piece, arrival_s=due_s, taken_s=None)
                 block = Block(rest, block.lead_off)
 
     def _wait(self, due_s: float, coming: Block) -> Iterator[Block]:

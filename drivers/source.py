@@ -69,6 +69,7 @@ class Block:
     lead_off: bool = False  # the board says that an electrode was off throughout; NaN here is not loss
     events: tuple[SourceEvent, ...] = ()
     arrival_s: float | None = None  # time.monotonic() when the last sample arrived, or was due
+    taken_s: float | None = None  # time.monotonic() when it was taken, if the device stamps its samples
 
 
 class Source(ABC):

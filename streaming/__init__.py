@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from streaming.detection import detect_beats
     from streaming.outputs.interface import Output
     from streaming.outputs.jsonl import JsonLines
+    from streaming.outputs.lsl_outlet import LslOutlet
     from streaming.outputs.recorder import Recorder
     from streaming.outputs.report.pdf import write_report
     from streaming.outputs.view.server import LiveView
@@ -24,6 +25,7 @@ __all__ = [
     "Analysis",
     "JsonLines",
     "LiveView",
+    "LslOutlet",
     "Output",
     "PWave",
     "PWaves",
@@ -51,6 +53,7 @@ __getattr__, __dir__ = lazy_names(
         "streaming.measures": ["measures"],
         "streaming.outputs.interface": ["Output"],
         "streaming.outputs.jsonl": ["JsonLines"],
+        "streaming.outputs.lsl_outlet": ["LslOutlet"],
         "streaming.outputs.recorder": ["Recorder"],
         "streaming.outputs.report.pdf": ["write_report"],
         "streaming.outputs.view.server": ["LiveView"],

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
     "firmware_sim/export": {"firmware_sim", "numpy", "numba", "llvmlite", "elftools", "unicorn"},
     "firmware_sim": {"firmware_sim", "numpy", "numba"},
-    "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas"},
+    "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas", "bleak"},
     "streaming": {
         "streaming",
         "drivers",
@@ -40,7 +40,7 @@ LAYERS = [
     "export",
 ]
 COMPILERS = {"kernel", "step", "inline", "vector_step"}
-HEAVY = {"wfdb", "edfio", "pandas", "scipy", "rich", "aiohttp", "matplotlib", "unicorn"}
+HEAVY = {"wfdb", "edfio", "pandas", "scipy", "rich", "aiohttp", "matplotlib", "unicorn", "bleak", "pylsl"}
 
 
 def imports_of(path):

@@ -30,6 +30,7 @@ class Layout:
     notes: tuple[str, ...] = ()  # what the user should know, a line each
     scale_note: str = ""  # what the scale in millivolts takes for granted
     other_firmware: str = ""  # what to try if the trace is too tall to be an ECG
+    doubt: str = ""  # why the trace may be no ECG, where other firmware cannot be the reason
 
 
 class Decoder(ABC):

@@ -20,6 +20,7 @@ class Frames:
     gaps: dict[int, int] = field(default_factory=dict)
     lead_off: NDArray[np.bool_] | None = None  # for each row; None if no electrode was off
     begun_earlier: int = 0  # how many of the rows had begun to arrive before these bytes did
+    taken_s: float | None = None  # as in Block, for the last row
 
     @property
     def span(self) -> int:

@@ -21,7 +21,8 @@ _ADVICE = "The board's firmware may differ from the one that --board expects."
 class Plausibility:
     """Watches a lead until it has seen an ECG there. The firmware cannot change after that."""
 
-    def __init__(self, channel: Channel, fs: float, other_firmware: str = "") -> None:
+    def __init__(self, channel: Channel, fs: float, other_firmware: str = "", advice: str = "") -> None:
+        self._advice = advice or _ADVICE
         self._channel, self._other_firmware = channel, other_firmware
         self._window, self._lag = math.ceil(_WINDOW_S * fs), max(1, round(_SLOPE_S * fs))
         self._waiting = np.empty(0)
@@ -39,7 +40,7 @@ class Plausibility:
             fault = self._too_few_values(window) or self._wrong_height(window)
             if fault and not self._doubted:
                 self._doubted = True
-                events.append(SourceEvent("warning", f"This is no believable ECG: {fault}", _ADVICE))
+                events.append(SourceEvent("warning", f"This is no believable ECG: {fault}", self._advice))
             elif self._believed and self._doubted:
                 events.append(SourceEvent("warning", "The trace now looks like an ECG after all.", ""))
         return tuple(events)
@@ -54,7 +55,7 @@ class Plausibility:
         rail_to_rail = span >= 2 ** ((self._channel.bits or 10) - 1)
         if not 1 < len(values) <= _FEW_VALUES or not spaced or rail_to_rail:
             return ""
-        return f"it takes only {len(values)} distinct values. {_ADVICE}"
+        return f"it takes only {len(values)} distinct values. {self._advice}"
 
     def _wrong_height(self, window: Samples) -> str:
         rises = np.abs(window[self._lag :] - window[: -self._lag])
@@ -69,4 +70,4 @@ class Plausibility:
         if self._believed:
             return ""
         hint = (height > _LARGEST_QRS_MV and self._other_firmware) or "--gain sets another scale."
-        return f"its QRS is about {float(f'{height:.2g}'):g} mV tall. {_ADVICE} {hint}"
+        return f"its QRS is about {float(f'{height:.2g}'):g} mV tall. {self._advice} {hint}"

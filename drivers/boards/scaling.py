@@ -46,7 +46,7 @@ class Scaling:
         elif layout.scale_note:
             notes.append(layout.scale_note)
         self.channels, self.notes = tuple(channels), tuple(notes)
-        self._plausibility = Plausibility(channels[self.leads[0]], fs, layout.other_firmware)
+        self._plausibility = Plausibility(channels[self.leads[0]], fs, layout.other_firmware, layout.doubt)
 
     def blocks(self, frames: Frames, arrival_s: float | None = None) -> Iterator[Block]:
         """The frames in order, cut where an electrode comes off or on, with NaN for what was lost."""
@@ -58,7 +58,8 @@ class Scaling:
             samples = (frames.counts[start:stop] - self._zero_counts) / self._counts_per_unit
             if frames.lead_off is None:
                 events = self._plausibility.check(samples[:, self.leads[0]])
-                yield Block(samples, events=events, arrival_s=arrival_s)
+                taken_s = frames.taken_s if stop == rows else None
+                yield Block(samples, events=events, arrival_s=arrival_s, taken_s=taken_s)
             else:
                 for block in split_by_lead_off(samples, frames.lead_off[start:stop]):
                     yield replace(block, arrival_s=arrival_s)

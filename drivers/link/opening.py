@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from drivers.bluetooth import POLAR_H10
 from drivers.boards import board_named
 from drivers.boards.scaling import check_positive
 from drivers.link.board_source import BoardSource
@@ -11,6 +12,8 @@ from drivers.link.troubles import shared_with
 from drivers.live.flow import too_slow
 from drivers.live.read_ahead import ReadAhead
 from drivers.source import LOWEST_FS, Source, SourceError
+
+LSL_PREFIX = "lsl:"
 
 
 def open_board(
@@ -25,10 +28,21 @@ def open_board(
 ) -> Source:
     """Connects to a board and starts reading it. Whatever is not given is found out.
 
-    `port` is a device or a pyserial URL, and `gain` is in counts per millivolt. Finding a board can take ten
-    seconds, during which `notify` is given a line now and then. Raises SourceError.
+    `port` is a device, a pyserial URL, or `lsl:` and a stream's name; for a Polar H10 it names the strap.
+    `gain` is in counts per millivolt. Finding a board can take ten seconds, during which `notify` is given
+    a line now and then. Raises SourceError.
     """
     check_positive(baud=baud, fs=fs, gain=gain)
+    if isinstance(port, str) and port.startswith(LSL_PREFIX):
+        from drivers.lsl_inlet import open_lsl
+
+        _refuse("an LSL stream", board=board, baud=baud)
+        return open_lsl(port.removeprefix(LSL_PREFIX), fs=fs, leads=leads, gain=gain, notify=notify)
+    if board == POLAR_H10 and not isinstance(port, Socket):
+        from drivers.bluetooth.opening import open_polar_h10
+
+        _refuse("a Polar H10", baud=baud, fs=fs)
+        return open_polar_h10(port, leads=leads, gain=gain, notify=notify)
     if fs is not None and fs < LOWEST_FS:
         raise SourceError(f"--fs gives {too_slow(fs)}")
     request = Request(board_named(board) if board else None, baud, fs, tuple(map(str, leads)))
@@ -41,3 +55,9 @@ def open_board(
         if readers := socket.other_readers():  # whatever went wrong, that is the likeliest cause
             raise SourceError(f"{error}. But {shared_with(readers)} first") from None
         raise
+
+
+def _refuse(device: str, **flags: object) -> None:
+    for flag, value in flags.items():
+        if value is not None:
+            raise SourceError(f"--{flag} does not apply to {device}; leave it out")

@@ -103,7 +103,7 @@ class ReadAhead(Source):
         if len(taken) == 1:
             return first
         samples = np.concatenate([block.samples for block in taken])
-        return replace(first, samples=samples, arrival_s=taken[-1].arrival_s)
+        return replace(first, samples=samples, arrival_s=taken[-1].arrival_s, taken_s=taken[-1].taken_s)
 
     def stop(self) -> None:
         self._source.stop()

@@ -41,10 +41,11 @@ class _Batch:
 
 
 class Timeline:
-    def __init__(self, fs: float, wrap: int = 1) -> None:
+    def __init__(self, fs: float, wrap: int = 1, *, stamped: bool = False) -> None:
+        """With `stamped`, a frame's time is the device's own stamp, which no buffer can make late."""
         self.meter = RateMeter(fs)
         self.leaking = False  # set while frames are known to go missing a few at a time, with no sign of it
-        self._fs, self._wrap = fs, wrap
+        self._fs, self._wrap, self._stamped = fs, wrap, stamped
         self._held: deque[_Batch] = deque()
         self._newest: _Batch | None = None
         self._unplugged = False
@@ -136,7 +137,7 @@ class Timeline:
 
     def _precedes_gap(self, lateness: list[float]) -> bool:
         """A burst that a loss has cut short looks late too, but the frames after it are later still."""
-        if len(lateness) < 2 or self._held[0].after_unplugging:
+        if len(lateness) < 2 or self._held[0].after_unplugging or self._stamped:
             return False
         return min(lateness[1:]) - lateness[0] > self._tolerance(self._held[1])
 
@@ -154,7 +155,7 @@ class Timeline:
         """At the silence, unless frames waited in a full buffer, or for their burst. Those come after the
         silence but before the loss."""
         first = self._held[0]
-        if first.after_unplugging:
+        if first.after_unplugging or self._stamped:
             return first.frames, 0
         # The samples beyond those that the board has taken since the silence ended.
         backlog = first.frames.span + lateness[0] - min(lateness)

@@ -13,7 +13,7 @@ from drivers.source import Source
 _BAUD_TOLERANCE = 0.04
 
 
-class _Spells:
+class Spells:
     """Something that happens at random, so many times a minute, and lasts a while."""
 
     def __init__(self, name: str, faults: Faults, shortest_s: float = 0, longest_s: float = 0) -> None:
@@ -52,11 +52,11 @@ class SimulatedBoard:
         self.ended = False  # the recording is over
         self.host_baud: int | None = None  # None while no host has the port open
         self._random = Random(faults.seed)
-        self._lost_bytes = _Spells("lost_bytes", faults)
-        self._corrupt_bytes = _Spells("corrupt_bytes", faults)
-        self._lost_frames = _Spells("lost_frames", faults, 0.01, 3)
-        self._lead_off = _Spells("lead_off", faults, 2, 4)
-        self._unplugged = _Spells("unplug", faults, 1, 4)
+        self._lost_bytes = Spells("lost_bytes", faults)
+        self._corrupt_bytes = Spells("corrupt_bytes", faults)
+        self._lost_frames = Spells("lost_frames", faults, 0.01, 3)
+        self._lead_off = Spells("lead_off", faults, 2, 4)
+        self._unplugged = Spells("unplug", faults, 1, 4)
         self._powered = False
         self._awake_s = math.inf  # when the firmware has booted
         self.first_sample_s: float | None = None

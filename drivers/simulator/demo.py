@@ -3,6 +3,8 @@
 from dataclasses import replace
 from datetime import datetime
 
+from drivers.bluetooth import POLAR_H10
+from drivers.bluetooth.opening import require_bleak
 from drivers.boards import board_named
 from drivers.link.board_source import BoardSource
 from drivers.link.connection import Request
@@ -31,9 +33,24 @@ def synthetic_board(name: str, faults: Faults | None = None) -> SimulatedBoard:
 def open_demo(board: str = "ad8232") -> Source:
     # The board lives in virtual time and is paced afterwards. On a real clock it would run on while the
     # kernels compile, and a newcomer's first demo would be over as soon as it appeared.
-    clock = VirtualClock()
-    socket = SimulatedSocket(synthetic_board(board), clock)
-    source = BoardSource(socket, Request(board_named(board)), clock=clock)
+    source = _virtual_strap() if board == POLAR_H10 else _virtual_board(board)
     note = "A synthetic ECG at 72 beats a minute, with baseline wander, mains hum and muscle noise."
     source.info = replace(source.info, live=False, notes=(note,), started=datetime.now().astimezone())
     return paced(source)
+
+
+def _virtual_board(name: str) -> Source:
+    clock = VirtualClock()
+    return BoardSource(SimulatedSocket(synthetic_board(name), clock), Request(board_named(name)), clock=clock)
+
+
+def _virtual_strap() -> Source:
+    require_bleak()
+    from drivers.bluetooth.strap_source import StrapSource
+    from drivers.simulator.radio import VirtualRadio, scanner_for
+    from drivers.simulator.strap import SimulatedStrap
+
+    strap = SimulatedStrap(Subject(noisy_ecg()))
+    source = StrapSource(VirtualRadio(scanner_for([strap])))
+    source.info = replace(source.info, name="a simulated Polar H10")
+    return source

@@ -1,4 +1,4 @@
-"""`ecgstream attach`: a serial ECG board, live."""
+"""`ecgstream attach`: a serial ECG board, a Polar H10 or an LSL stream, live."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from drivers.bluetooth import POLAR_H10
 from drivers.boards import BOARD_NAMES
 from streaming.cli.session import add_run_arguments, run_source, tell
 
@@ -23,11 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         metavar="PORT",
         help="a serial port such as /dev/ttyUSB0 or COM3, or a pyserial URL such as socket://HOST:PORT"
-        " (default: the only USB serial port, or else the only Bluetooth one)",
+        " (default: the only USB serial port, or else the only Bluetooth one); or lsl:NAME for a stream of"
+        " Lab Streaming Layer; or, with --board polar-h10, the strap's name or address",
     )
     parser.add_argument(
         "--board",
-        choices=BOARD_NAMES,
+        choices=(*BOARD_NAMES, POLAR_H10),
         metavar="NAME",
         help="the board's protocol: %(choices)s (default: found by listening, then by asking)",
     )
@@ -62,8 +64,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _open(args: argparse.Namespace) -> Source:
-    from drivers.link import open_board
+    from drivers.liblsl import silence_log
+    from drivers.link.opening import LSL_PREFIX, open_board
 
+    if (args.port or "").startswith(LSL_PREFIX):
+        silence_log()
     # Finding a board is mostly waiting, and loading numba is most of the start-up, so they go on together.
     # Arrivals are being timed meanwhile, and must not wait the usual 5 ms for the interpreter.
     usual_s = sys.getswitchinterval()

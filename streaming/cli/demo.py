@@ -2,6 +2,7 @@
 
 import argparse
 
+from drivers.bluetooth import POLAR_H10
 from drivers.boards import BOARD_NAMES
 from streaming.cli.session import add_run_arguments, run_source
 
@@ -12,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"It ends after {_DURATION_S} seconds, unless --duration says otherwise."
     parser.add_argument(
         "--board",
-        choices=BOARD_NAMES,
+        choices=(*BOARD_NAMES, POLAR_H10),
         default="ad8232",
         metavar="NAME",
         help="the board to simulate: %(choices)s (default: %(default)s)",

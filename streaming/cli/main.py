@@ -16,7 +16,7 @@ from streaming.outputs.wording import COMPILER_THREAD
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {
     "demo": "run a noisy synthetic ECG from a simulated board through the whole product",
-    "attach": "read a serial ECG board",
+    "attach": "read a serial ECG board, a Polar H10 or an LSL stream",
     "replay": "replay a recording, in real time by default",
     "simulate": "play a board on a pseudo-terminal",
     "profile": "measure latency and headroom on this computer",

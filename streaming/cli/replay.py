@@ -108,6 +108,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--loss and --seed belong to an imitated device; add --device")
     if args.board is None and args.gain is not None:
         raise ValueError("--gain belongs to a serial capture; add --board, or for a text table give --unit")
+    if args.speed != 1 and (args.lsl or args.lsl_name is not None):
+        raise ValueError("an LSL stream runs in real time; leave out --speed")
     return run_source(lambda: _open(args), args)
 
 

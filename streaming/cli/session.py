@@ -79,6 +79,12 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
         help="serve the page on this address, 0.0.0.0 for all of them, with a token in its link"
         " (default: this computer only)",
     )
+    group.add_argument(
+        "--lsl",
+        action="store_true",
+        help="publish both traces and the beats on Lab Streaming Layer, for anyone on the network",
+    )
+    group.add_argument("--lsl-name", metavar="NAME", help="how the streams' names begin (default: ecgstream)")
 
 
 def run_source(
@@ -146,6 +152,14 @@ def _stored_and_served(args: argparse.Namespace, stack: ExitStack, commentary: C
         view = stack.enter_context(LiveView(host=args.view_host, port=args.view_port or 0))
         commentary.tell(f"Live view: {view.url}")
         outputs.append(view)
+    if args.lsl or args.lsl_name is not None:
+        from drivers.liblsl import silence_log
+        from streaming.outputs.lsl_outlet import DEFAULT_NAME, LslOutlet
+
+        name = DEFAULT_NAME if args.lsl_name is None else args.lsl_name
+        outputs.append(LslOutlet(name))
+        silence_log()
+        commentary.tell(f"LSL streams, which anyone on the network can read: {name}-raw, -clean and -beats")
     return outputs
 
 

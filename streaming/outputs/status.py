@@ -43,6 +43,7 @@ class Status:
         self.samples_lost = 0
         self.beats = 0
         self.latency_s: float | None = None  # from the last block's arrival to its results
+        self.taken_s: float | None = None  # time.monotonic() by which the last sample was taken, if known
         self._started = (info.started or datetime.now().astimezone()).isoformat(timespec="seconds")
         self._software = f"ecgstream {version()}"
         self._length = length  # in samples, if it is known or estimated in advance
@@ -96,6 +97,7 @@ class Status:
         lost = NONE_LOST
         if len(leads):
             self._lead_off = block.lead_off
+            self.taken_s = block.arrival_s if block.taken_s is None else block.taken_s
             finite = np.isfinite(leads)
             if block.lead_off or finite.all():
                 events += self._end_gap(self.samples)

@@ -4,6 +4,7 @@ import pytest
 
 from drivers.extras import import_extra
 from drivers.source import SourceError
+from streaming.cli import main
 
 
 def test_an_installed_library_is_returned():
@@ -22,3 +23,22 @@ def test_a_broken_library_is_not_called_missing(code, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(SourceError, match=r"does not load: .*absent_part'?$"):
         import_extra("broken_library", "a strap")
+
+
+@pytest.mark.parametrize(
+    ("words", "library"),
+    [
+        ("attach --board polar-h10", "bleak"),
+        ("demo --board polar-h10", "bleak"),
+        ("attach lsl:ECG", "pylsl"),
+        ("demo --lsl", "pylsl"),
+    ],
+)
+def test_a_command_names_the_extra_that_it_lacks(words, library, monkeypatch, capsys):
+    def absent(module):
+        raise ModuleNotFoundError(name=module.partition(".")[0])
+
+    monkeypatch.setattr("drivers.extras.import_module", absent)
+    assert main(words.split()) == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert line.endswith(f"pip install {library}")
