@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 KERNEL = """
 from firmware_sim.chain.stream import Stream
 from firmware_sim.core.jit import step
@@ -31,6 +33,7 @@ def mistakes(stream: Stream, canceller: Canceller) -> None:
 
 
 def test_mypy_rejects_a_misspelt_field_and_swapped_states_and_nothing_else(tmp_path):
+    pytest.importorskip("mypy")
     (tmp_path / "trial.py").write_text(KERNEL)
     command = [sys.executable, "-m", "mypy", "--no-color-output", tmp_path / "trial.py"]
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)

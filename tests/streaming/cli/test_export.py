@@ -7,7 +7,7 @@ def export(folder, *words):
     return main(["export", "--target", "cortex-m4", "--fs", "250", "--out", str(folder), *words])
 
 
-@pytest.mark.parametrize(("words", "cause"), [("--fs 50", "fs must be"), ("--corner 0", "corner_hz must be")])
+@pytest.mark.parametrize(("words", "cause"), [("--fs 30", "fs must be"), ("--corner 0", "corner_hz must be")])
 def test_a_mistake_gets_one_line_and_no_files(words, cause, tmp_path, capsys):
     assert export(tmp_path / "out", *words.split()) == 1
     (line,) = capsys.readouterr().err.splitlines()
