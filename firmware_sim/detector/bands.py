@@ -65,6 +65,12 @@ def sum_once(s: Ints, n: Int) -> Int:
 
 
 @inline
+def tick_at(s: Ints, n: Int) -> Int:
+    """x(n), from the sums of `sum_twice`."""
+    return i32(at(s, n) - 2 * at(s, n - 1) + at(s, n - 2))
+
+
+@inline
 def low_pass(s: Ints, n: Int, span: Int) -> Int:
     """y(n) = 2y(n-1) - y(n-2) + x(n) - 2x(n-span) + x(n-2 span), from the sums of `sum_twice`."""
     return i32(at(s, n) - 2 * at(s, n - span) + at(s, n - 2 * span))
@@ -100,27 +106,29 @@ def filter_bands(detector: Record, first: int, stop: int) -> None:
         put(sharp.slope, slot, derivative(sharp.low, slot, SHARP_HIGH_SPAN))
 
 
-@inline
-def slide(line: Ints, block: Int) -> None:
-    for slot in range(HISTORY + SPARE):
+@vector_step
+def slide(line: Ints, block: Int, needed: Int) -> None:
+    """Keeps so many slots of history, and all after them. Four at a time, which halves a Cortex-M's cost."""
+    end = i32(len(line) - block)
+    for slot in range(i32(end - (i32(end - HISTORY + needed + 3) & ~3)), end, 4):
         put(line, slot, at(line, slot + block))
-
-
-@inline
-def slide_band(band: Record, block: Int) -> None:
-    slide(band.low, block)
-    slide(band.slope, block)
+        put(line, slot + 1, at(line, slot + block + 1))
+        put(line, slot + 2, at(line, slot + block + 2))
+        put(line, slot + 3, at(line, slot + block + 3))
 
 
 @step
 def slide_lines(detector: Record) -> None:
     """Forgets the oldest block of ticks."""
-    block = len(detector.trace) - HISTORY - SPARE
-    slide(detector.trace, block)
-    slide(detector.gaps, block)
-    slide_band(detector.slow, block)
-    slide_band(detector.fast, block)
-    slide_band(detector.sharp, block)
+    block = len(detector.fast.low) - HISTORY - SPARE
+    slide(detector.trace, block, HISTORY - 1)
+    slide(detector.gaps, block, HISTORY - 1)
+    slide(detector.slow.low, block, SLOW_HIGH_SPAN + DERIVATIVE_SPAN)
+    slide(detector.slow.slope, block, HISTORY)
+    slide(detector.fast.low, block, HISTORY)
+    slide(detector.fast.slope, block, HISTORY)
+    slide(detector.sharp.low, block, HISTORY // 2)
+    slide(detector.sharp.slope, block, HISTORY)
     detector.slot = i32(detector.slot - block)
     detector.filled = i32(detector.filled - block)
 

@@ -1,6 +1,6 @@
 """Every crest of the fast band's envelope might be a beat. Each is measured, and matched to known shapes."""
 
-from firmware_sim.core.fixed_point import OCTAVE, Int, at, clamp, i32, intp, level_of, scaled
+from firmware_sim.core.fixed_point import OCTAVE, Int, at, clamp, i32, level_of, scaled, since
 from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.bands import (
     ENVELOPE_TICKS,
@@ -12,10 +12,15 @@ from firmware_sim.detector.bands import (
     integrated_level,
 )
 from firmware_sim.detector.correlation import best_shift, correlation, take_view
-from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, size
+from firmware_sim.detector.evidence import FAMILIAR, SMALLEST, SMALLEST_RHYTHM, is_certain_t_wave
+from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, sharpness, size
+from firmware_sim.detector.pacing import strike_spikes
 from firmware_sim.detector.r_peak import SETTLING_REACH, farthest, find_r_peak, peak_sample, smooth
-from firmware_sim.detector.sampling import IN_LONG_GAP
+from firmware_sim.detector.repetition import find_twin
+from firmware_sim.detector.sampling import IMPULSE, IN_LONG_GAP, is_coarse
+from firmware_sim.detector.shapes import ESTABLISHED_BEATS
 from firmware_sim.detector.state import FAST, QUEUE, REACH, SHARP, SLOW, SPAN, VIEW_POINTS, ticks
+from firmware_sim.detector.waveform import DOUBTFUL, OSCILLATION, PLAUSIBLE, judge_waveform
 
 CREST_DELAY = FAST_DELAY + ENVELOPE_TICKS // 2
 MEASURE_AGE = ticks(195)  # of a crest's centre, when the slow band has passed it
@@ -28,10 +33,11 @@ BROAD_START = -ticks(80)
 BROAD_POINTS = 21  # every other tick
 
 FAINT = 640  # below a usual beat
+BLUNTER = 96  # than a usual beat
+BLUNTEST_QRS = 330  # the sharpness of a narrow QRS; P and T waves are blunter
 STANDS_OUT = 384  # contrast
 USUAL_SHORTFALL = 64  # breathing varies the size of a beat this much
 SHORTFALL_WEIGHT = 12
-ESTABLISHED_BEATS = 3  # noise seldom takes the same shape three times
 EVEN_SHARP_WEIGHT = 11  # of 16, when the sharp and the slow band are equally clear
 SHARP_WEIGHT_PER_OCTAVE = 16
 
@@ -39,16 +45,17 @@ SHARP_WEIGHT_PER_OCTAVE = 16
 @inline
 def follow_envelope(detector: Record, stop: Int) -> bool:
     """Moves on towards a slot. Stops early, with True, where a crest has stood unbeaten for 100 ms."""
-    slope, slot, passed = detector.fast.slope, intp(detector.slot), False
+    slope, slot, passed = detector.fast.slope, stop, False
     height, crest, age = detector.envelope, detector.crest, detector.crest_age
-    while slot < stop and not passed:
-        slot += 1
-        rise = i32(at(slope, slot) - at(slope, slot - ENVELOPE_TICKS))
+    for next_slot in range(detector.slot + 1, stop + 1):
+        rise = i32(at(slope, next_slot) - at(slope, next_slot - ENVELOPE_TICKS))
         height = i32(height + rise)
         rising_height = height if rise > 0 else i32(0)
         age = i32(0) if rising_height > crest else i32(age + 1)
         crest = max(crest, rising_height)
-        passed = age == MEASURE_AGE - CREST_DELAY
+        if age == MEASURE_AGE - CREST_DELAY:
+            slot, passed = i32(next_slot), True
+            break
     detector.tick = i32(detector.tick + slot - detector.slot)
     detector.slot, detector.envelope, detector.crest, detector.crest_age = slot, height, crest, age
     return bool(passed and crest > 0)
@@ -68,20 +75,32 @@ def measure_candidate(detector: Record) -> None:
     top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
     candidate.level[SPAN] = level_of(i32(smooth(detector, top) - smooth(detector, bottom)))
     mark = centre
-    candidate.side = candidate.likeness = candidate.over_like = 0
-    if not is_faint(detector.levels, candidate):
+    candidate.side = candidate.likeness = candidate.over_like = candidate.period = candidate.repeats = (
+        candidate.run_ticks
+    ) = 0
+    if not is_faint(detector, candidate):
         like, aligned = match_common_shapes(detector, candidate, centre)
         mark = find_r_peak(detector, candidate, centre, top, bottom, like, aligned)
-        candidate.sample, candidate.gaps = peak_sample(detector, mark), at(detector.gaps, mark)
+        candidate.sample, candidate.gaps = peak_sample(detector, mark), at(detector.gaps, mark) & ~IMPULSE
         if like < 0 or mark != aligned:
             view_bands(detector, candidate, mark)
         view_broad(detector, candidate, mark)
+        known = candidate.likeness >= UNMISTAKABLE and contrast(candidate) >= 2 * OCTAVE
+        if known and detector.classes[like].waveform == PLAUSIBLE and not is_coarse(detector.sampler):
+            candidate.waveform = PLAUSIBLE
+        else:
+            candidate.waveform = judge_waveform(detector, candidate, centre)
+        if candidate.likeness < FAMILIAR and in_gap(detector, detector.slot - 4):  # its end is not seen
+            candidate.waveform = max(candidate.waveform, DOUBTFUL)
     candidate.tick = i32(detector.tick - (detector.slot - mark))
     # Where a gap cuts a wave off there is a corner, and no telling where its peak was. A gap is known
     # to be long only 20 ms after it began.
     if in_gap(detector, centre - 6) or in_gap(detector, mark) or in_gap(detector, mark + 8):
         candidate.side = 0
     else:
+        if candidate.side and candidate.waveform < OSCILLATION:
+            strike_spikes(detector, candidate, centre)
+            find_twin(detector, candidate)
         detector.queued = i32(detector.queued + 1)
 
 
@@ -101,10 +120,23 @@ def measure_levels(detector: Record, candidate: Record, centre: Int) -> None:
 
 
 @step
-def is_faint(levels: Record, candidate: Record) -> bool:
-    """Far smaller than a beat, and no clearer than its surroundings: not worth a closer look."""
-    small = max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -FAINT
-    return bool(levels.known and small and contrast(candidate) < STANDS_OUT)
+def is_faint(detector: Record, candidate: Record) -> bool:
+    """It cannot be a beat, even if the gain has dropped, so it is not worth a closer look."""
+    levels, held = detector.levels, detector.held
+    if not levels.known:
+        return False
+    after_held = detector.holding and held.likeness > FAMILIAR
+    level, tick = (held.level, held.tick) if after_held else (detector.last.level, detector.last.tick)
+    if is_certain_t_wave(level, candidate, since(detector.tick - MEASURE_AGE, tick)):
+        return True
+    smaller = -max(size(levels, candidate, FAST), size(levels, candidate, SLOW))
+    if smaller <= FAINT or size(levels, candidate, SPAN) >= -SMALLEST_RHYTHM:
+        return False
+    blunter = sharpness(candidate.level) < sharpness(levels.qrs) - BLUNTER
+    return bool(
+        contrast(candidate) < STANDS_OUT
+        or (smaller > SMALLEST and blunter and sharpness(candidate.level) < BLUNTEST_QRS)
+    )
 
 
 @step
@@ -163,11 +195,14 @@ def view_bands(detector: Record, candidate: Record, mark: Int) -> None:
 
 @step
 def view_broad(detector: Record, candidate: Record, mark: Int) -> None:
-    """The smoothed trace around the mark, less its mean. The view's last points stay zero."""
+    """The smoothed trace around the mark, less its mean and half its tilt, which is mostly wander."""
     values, total = detector.wide_scratch, i32(0)
     for point in range(BROAD_POINTS):
         values[point] = smooth(detector, mark + BROAD_START + 2 * point)
         total = i32(total + values[point])
+    tilt = i32(values[BROAD_POINTS - 1] - values[0]) >> 1
     for point in range(BROAD_POINTS):
-        values[point] = i32(BROAD_POINTS * values[point] - total)
+        values[point] = i32(BROAD_POINTS * values[point] - total - tilt * (point - BROAD_POINTS // 2))
+    for point in range(BROAD_POINTS, VIEW_POINTS):
+        values[point] = 0
     take_view(values, i32(0), detector.narrow_scratch, candidate.shape.broad)

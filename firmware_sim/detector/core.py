@@ -2,22 +2,25 @@
 
 from firmware_sim.core.fixed_point import Int, Ints, at, i32, intp, put, u32
 from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.detector.bands import filter_bands, slide_lines, sum_once, sum_twice
+from firmware_sim.detector.bands import filter_bands, slide_lines, sum_once, sum_twice, tick_at
 from firmware_sim.detector.candidates import MEASURE_AGE, follow_envelope, measure_candidate
 from firmware_sim.detector.decision import decide, ticks_until_decision
+from firmware_sim.detector.impulses import remove_impulses
 from firmware_sim.detector.sampling import (
     IN_LONG_GAP,
     admit,
     in_range,
+    interpolate,
+    is_coarse,
     ordinary_run,
     resample,
-    resample_held,
     samples_within,
 )
 from firmware_sim.detector.signal_state import LEAD_OFF, close_window, enter, watch_rails
-from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, SPARE, TICK_BITS, ticks
+from firmware_sim.detector.state import BRIDGED_PARTS, IMPULSE_LAG, LEAD_OFF_COUNT, SPARE, TICK_BITS, ticks
+from firmware_sim.detector.tone import cancel_tone, watch_for_tone
 
-ENDING_TICKS = ticks(500)  # for the last QRS to pass the filters, and the queue to empty
+ENDING_TICKS = ticks(525)  # for the last QRS to pass the filters, and the queue to empty
 
 
 @step
@@ -25,27 +28,34 @@ def take_samples(detector: Record, counts: Ints, first: Int) -> Int:
     """Turns as many samples into ticks as fit the block and the window. Returns the index of the next."""
     sampler, condition = detector.sampler, detector.condition
     first_slot = make_room(detector)
-    if in_range(sampler, at(counts, first)) and not sampler.missing_parts:
-        room = min(samples_within(sampler, i32(len(detector.trace) - first_slot)), condition.samples_left)
-        stop, lowest, highest = ordinary_run(sampler, counts, first, min(first + room, len(counts)))
-        resample(detector, counts, first, stop)
+    before, coarse = sampler.value, is_coarse(sampler)
+    if in_range(sampler, at(counts, first)) and not sampler.missing_parts and not coarse:
+        room = samples_within(sampler, i32(len(detector.fast.low) - first_slot))
+        room = min(room, condition.samples_left, detector.tone.until_check)
+        stop, lowest, highest = ordinary_run(sampler, counts, first, i32(min(first + room, len(counts))))
+        offset = sampler.offset
     else:
-        stop, lowest, highest = first + 1, at(counts, first), at(counts, first)
+        stop, lowest, highest = i32(first + 1), at(counts, first), at(counts, first)
         admit(sampler, lowest)
-        resample_held(detector)
+        offset = i32(lowest - sampler.value)  # whatever the count, it then stands for the admitted value
+    if coarse:
+        interpolate(detector, before)
+    else:
+        resample(detector, counts, first, stop, offset)
     if lowest > LEAD_OFF_COUNT:
         watch_rails(condition, counts, first, stop, lowest, highest)
     elif lowest == LEAD_OFF_COUNT:
         enter(condition, i32(LEAD_OFF))
     detector.samples = u32(detector.samples + stop - first)
     condition.samples_left = i32(condition.samples_left - (stop - first))
+    detector.tone.until_check = i32(detector.tone.until_check - (stop - first))
     filter_new_ticks(detector, first_slot)
     return stop
 
 
 @inline
 def make_room(detector: Record) -> Int:
-    if detector.filled >= len(detector.trace) - SPARE:
+    if detector.filled >= len(detector.fast.low) - SPARE:
         slide_lines(detector)
     return detector.filled
 
@@ -55,9 +65,12 @@ def filter_new_ticks(detector: Record, first_slot: Int) -> None:
     first, stop = intp(first_slot), intp(detector.filled)
     gaps, trace = detector.sampler.gaps, detector.trace
     for slot in range(first, stop):
-        put(detector.gaps, slot, gaps)
-    total = sum_once(trace, stop - 1) - sum_once(trace, first - 1)
+        put(detector.gaps, slot + IMPULSE_LAG, gaps)
+    total = sum_once(trace, stop + IMPULSE_LAG - 1) - sum_once(trace, first + IMPULSE_LAG - 1)
     detector.condition.trace_sum = i32(detector.condition.trace_sum + total)
+    if detector.tone.k_q20:
+        cancel_tone(detector.tone, trace, first + IMPULSE_LAG, stop + IMPULSE_LAG)
+    remove_impulses(detector, first + IMPULSE_LAG, stop + IMPULSE_LAG)
     filter_bands(detector, first, stop)
 
 
@@ -74,7 +87,11 @@ def look_at_ticks(detector: Record) -> None:
 
 @inline
 def has_work(detector: Record) -> bool:
-    return bool(detector.slot + 1 < detector.filled or not detector.condition.samples_left)
+    return bool(
+        detector.slot + 1 < detector.filled
+        or not detector.condition.samples_left
+        or not detector.tone.until_check
+    )
 
 
 @inline
@@ -87,6 +104,8 @@ def advance(detector: Record, counts: Ints, index: Int) -> Int:
         look_at_ticks(detector)
     elif not detector.condition.samples_left:
         close_window(detector)
+    elif not detector.tone.until_check:
+        watch_for_tone(detector)
     else:
         return take_samples(detector, counts, index)
     return index
@@ -100,11 +119,11 @@ def advance_past_end(detector: Record) -> bool:
     detector.ending_ticks += 1
     if detector.ending_ticks << TICK_BITS > BRIDGED_PARTS:
         detector.sampler.gaps |= IN_LONG_GAP
-    if detector.ending_ticks == MEASURE_AGE + 1 and not detector.levels.known:
+    if detector.ending_ticks == MEASURE_AGE + IMPULSE_LAG + 1 and not detector.levels.known:
         detector.deadline = detector.relearn_tick = detector.tick  # nothing more will come to learn from
     slot = make_room(detector)
-    sum_twice(detector.trace, slot, detector.sampler.value)
-    detector.filled = i32(slot + 1)
+    sum_twice(detector.trace, slot + IMPULSE_LAG, tick_at(detector.trace, slot + IMPULSE_LAG - 1))
+    detector.filled, detector.tone.k_q20 = i32(slot + 1), 0
     filter_new_ticks(detector, slot)
     look_at_ticks(detector)
     return True
@@ -122,8 +141,8 @@ def collect(detector: Record, beats: Record, found: Int) -> Int:
 @step
 def detect(detector: Record, counts: Ints, beats: Record) -> Int:
     """Takes ADC counts, writes the beats that they decide, and returns how many. See `most_beats`."""
-    found, index = i32(0), 0
-    while index < len(counts) or has_work(detector):
+    found = index = i32(0)
+    while index < i32(len(counts)) or has_work(detector):
         index = advance(detector, counts, index)
         found = collect(detector, beats, found)
     return found

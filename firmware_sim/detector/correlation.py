@@ -18,14 +18,21 @@ ALIKE = 1 << ALIKE_BITS  # a correlation of 1
 @inline
 def product(view: Ints, values: Ints, first: Int) -> Int:
     total = i32(0)
-    for point in range(VIEW_POINTS):
-        total = i32(total + view[point] * at(values, first + point))
+    for n in range(0, VIEW_POINTS, 4):  # four at a time, which saves a Cortex-M a third
+        four = view[n] * at(values, first + n) + view[n + 1] * at(values, first + n + 1)
+        four += view[n + 2] * at(values, first + n + 2) + view[n + 3] * at(values, first + n + 3)
+        total = i32(total + four)
     return total
 
 
 @vector_step
 def correlation(class_view: Ints, candidate_view: Ints) -> Int:
     return i32(product(class_view, candidate_view, 0) >> (CLASS_BITS + CANDIDATE_BITS - ALIKE_BITS))
+
+
+@vector_step
+def candidate_correlation(view: Ints, other_view: Ints) -> Int:
+    return i32(product(view, other_view, 0) >> (2 * CANDIDATE_BITS - ALIKE_BITS))
 
 
 @inline

@@ -5,7 +5,8 @@ from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.candidates import CREST_DELAY, MEASURE_AGE
 from firmware_sim.detector.evidence import FAMILIAR, REFRACTORY, weigh
 from firmware_sim.detector.levels import learn_noise, size
-from firmware_sim.detector.relearning import SILENCE, relearn
+from firmware_sim.detector.pacing import LONGEST_CAPTURE, may_be_spike
+from firmware_sim.detector.relearning import SILENCE, relearn, take_up_rhythm
 from firmware_sim.detector.report import report_beat
 from firmware_sim.detector.rr_estimate import WHOLE_INTERVAL, share_of_expected
 from firmware_sim.detector.state import FAST, QUEUE, SLOW, ticks
@@ -19,7 +20,7 @@ OVERDUE = 410  # of WHOLE_INTERVAL: search-back waits no longer for the next bea
 
 # How long a sure candidate is held, from its R peak.
 FAMILIAR_HOLD = ticks(220)
-STRANGER_HOLD = ticks(280)
+STRANGER_HOLD = ticks(265)
 SMALL_HOLD = ticks(350)  # it may be a P wave
 
 SMALL = 352  # below a usual beat
@@ -42,6 +43,8 @@ def ticks_until_decision(detector: Record) -> Int:
 @step
 def decide(detector: Record) -> None:
     """One piece of work a tick, so that a backlog cannot make a sample slow."""
+    if detector.new_rhythm_age:
+        take_up_rhythm(detector)
     if detector.judged != detector.queued:
         candidate = detector.queue[detector.judged & (QUEUE - 1)]
         detector.judged = i32(detector.judged + 1)
@@ -86,10 +89,15 @@ def contest(detector: Record, candidate: Record) -> None:
     held_is_p_wave = candidate.score >= SURE and follows_its_p_wave(candidate, held)
     if held_is_p_wave and min(held.likeness, candidate.likeness) > FAMILIAR:
         detector.wary_beats = WARY_BEATS
-    if not held_is_p_wave and apart >= RIVAL_SPAN and is_beat(detector, candidate.tick):
+    if apart == candidate.period and candidate.score >= SURE:
+        held.score = max(held.score, SURE)  # its twin is a beat
+    separate = apart >= RIVAL_SPAN or apart == candidate.period >= REFRACTORY
+    # Of a rhythm's two edges the later would always win, and none would ever be reported.
+    credit = i32(weighted(steeper, RIVAL_SIZE_WEIGHT) + (-LATER_CREDIT if held.repeats else LATER_CREDIT))
+    if not held_is_p_wave and separate and is_beat(detector, candidate.tick):
         settle(detector, candidate.tick)
         candidate.score = weigh(detector, candidate)
-    elif held_is_p_wave or candidate.score + weighted(steeper, RIVAL_SIZE_WEIGHT) + LATER_CREDIT > held.score:
+    elif held_is_p_wave or candidate.score + credit > held.score:
         detector.holding = 0
         if apart >= REFRACTORY:
             learn_noise(detector.levels, held)
@@ -101,7 +109,7 @@ def hold(detector: Record, candidate: Record) -> None:
     detector.holding = 1
     wait = i32(FAMILIAR_HOLD if candidate.likeness > FAMILIAR else STRANGER_HOLD)
     small = max(size(detector.levels, candidate, FAST), size(detector.levels, candidate, SLOW)) < -SMALL
-    if small or detector.wary_beats:
+    if small or detector.wary_beats or may_be_spike(detector, candidate):
         wait = i32(SMALL_HOLD)
     if candidate.score < SURE:
         overdue = i32(detector.last.tick + scaled(detector.rhythm.expected, OVERDUE, 8) + MEASURE_AGE)
@@ -113,6 +121,8 @@ def hold(detector: Record, candidate: Record) -> None:
 def rival_is_rising(detector: Record) -> bool:
     """A crest that could unseat the held candidate has yet to be measured."""
     apart = since(detector.tick - detector.crest_age - CREST_DELAY, detector.held.tick)
+    if detector.crest and apart <= LONGEST_CAPTURE and may_be_spike(detector, detector.held):
+        return True
     if not detector.crest or apart >= LONGEST_PR:
         return False
     steeper = i32(level_of(detector.crest) - detector.held.level[FAST])

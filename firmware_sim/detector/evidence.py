@@ -6,11 +6,19 @@ is known by its likeness to those before it. The better case counts, less what s
 Evidence is in 1/256 octave, and weights are in sixteenths.
 """
 
-from firmware_sim.core.fixed_point import OCTAVE, Int, clamp, i32, magnitude, scaled, since, weighted
+from firmware_sim.core.fixed_point import OCTAVE, Int, Ints, clamp, i32, magnitude, scaled, since, weighted
 from firmware_sim.core.jit import Record, step
-from firmware_sim.detector.levels import UNMISTAKABLE, above_noise, clearance, contrast, sharpness, size
+from firmware_sim.detector.levels import (
+    UNMISTAKABLE,
+    above_noise,
+    clearance,
+    contrast,
+    sharpness,
+    size,
+)
 from firmware_sim.detector.rr_estimate import WHOLE_INTERVAL, share_of_expected
 from firmware_sim.detector.state import FAST, SHARP, SLOW, SPAN, ticks
+from firmware_sim.detector.waveform import NO_QRS
 
 IMPOSSIBLE = -16 * OCTAVE
 SMALLEST = 900  # below a usual beat: about a twelfth
@@ -36,6 +44,10 @@ MATCH_SIZE_WEIGHT = 12
 MATCH_CONTRAST_WEIGHT = 6
 MATCH_DOUBT_WEIGHT = 4
 
+RHYTHMIC_SCORE = 600
+RHYTHMIC_QUALITY = 70
+SMALLEST_RHYTHM = 384  # below a usual beat, from peak to peak: P waves and flutter waves repeat too
+
 REFRACTORY = ticks(200)
 RELATIVE_REFRACTORY = ticks(300)
 RELATIVE_REFRACTORY_COST = 10  # a tick
@@ -50,6 +62,7 @@ T_WAVE_END = ticks(450)
 T_WAVE_DROP = 200
 T_WAVE_WEIGHT = 8
 CERTAIN_T_WAVE_DROP = 500
+WIDE_BEAT_DROP = 420
 WIDE_SHARPNESS = 300
 WIDE_T_WAVE_COST = 200
 
@@ -65,14 +78,24 @@ FAMILIAR = 920  # likeness
 
 
 @step
+def is_rhythmic(levels: Record, candidate: Record) -> bool:
+    return bool(candidate.repeats and size(levels, candidate, SPAN) > -SMALLEST_RHYTHM)
+
+
+@step
 def weigh(detector: Record, candidate: Record) -> Int:
     levels = detector.levels
-    if not candidate.side or max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -SMALLEST:
+    vouched_for = candidate.likeness >= FAMILIAR and contrast(candidate) >= OCTAVE  # a beat on an artefact
+    if not candidate.side or (candidate.waveform == NO_QRS and not vouched_for):
+        return i32(IMPOSSIBLE)
+    interval = since(candidate.tick, detector.last.tick) if detector.last.exists else i32(2**16)
+    if is_rhythmic(levels, candidate) and interval >= REFRACTORY:
+        return i32(RHYTHMIC_SCORE + (max(candidate.likeness, 0) >> 2))
+    if max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -SMALLEST:
         return i32(IMPOSSIBLE)
     if contrast(candidate) < STEADY and candidate.likeness < FAMILIAR:
         return i32(IMPOSSIBLE)
     doubt = clamp(CLEAN - clearance(levels, FAST), 0, 2 * OCTAVE)
-    interval = since(candidate.tick, detector.last.tick) if detector.last.exists else i32(2**16)
     score = max(as_any_beat(levels, candidate, interval), as_known_beat(levels, candidate, doubt))
     score -= too_early(detector, candidate, interval, doubt) + like_t_wave(detector.last, candidate, interval)
     return clamp(score, IMPOSSIBLE, -IMPOSSIBLE)
@@ -132,10 +155,19 @@ def too_early(detector: Record, candidate: Record, interval: Int, doubt: Int) ->
 
 
 @step
+def is_certain_t_wave(beat_level: Ints, candidate: Record, interval: Int) -> bool:
+    """Soon after a beat, lower, and far less steep. A late one that is strong may be a ventricular beat."""
+    if interval >= T_WAVE_END or beat_level[FAST] - candidate.level[FAST] <= CERTAIN_T_WAVE_DROP:
+        return False
+    weak = beat_level[SLOW] - candidate.level[SLOW] > WIDE_BEAT_DROP
+    return bool(candidate.level[SPAN] < beat_level[SPAN] and (interval < T_WAVE or weak))
+
+
+@step
 def like_t_wave(last: Record, candidate: Record, interval: Int) -> Int:
     """A T wave follows its QRS closely, and is less steep."""
     drop = i32(last.level[FAST] - candidate.level[FAST])
-    if interval < T_WAVE_END and drop > CERTAIN_T_WAVE_DROP and candidate.level[SPAN] < last.level[SPAN]:
+    if is_certain_t_wave(last.level, candidate, interval):
         return i32(-2 * IMPOSSIBLE)
     if interval >= T_WAVE or drop <= 0:
         return i32(0)
@@ -159,4 +191,5 @@ def quality_of(levels: Record, beat: Record) -> Int:
     clear = i32(clear + 4 * max(beat.likeness - UNMISTAKABLE, 0))
     if beat.likeness < FAMILIAR:
         clear = i32(clear - 2 * max(size(levels, beat, SPAN) - LARGEST_STRANGER, 0))
-    return clamp(GOOD_QUALITY + (i32(clear - GOOD_CLEARANCE) >> 3), 0, 100)
+    quality = clamp(GOOD_QUALITY + (i32(clear - GOOD_CLEARANCE) >> 3), 0, 100)
+    return max(quality, i32(RHYTHMIC_QUALITY)) if beat.repeats else quality

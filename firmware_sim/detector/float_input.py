@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.core.fixed_point import since
+from firmware_sim.core.fixed_point import i32, since
 from firmware_sim.core.jit import Record, inline, kernel, step
 from firmware_sim.detector import LEAD_OFF_COUNT, new_detector
 from firmware_sim.detector import most_beats as most_beats
@@ -80,7 +80,7 @@ def track(
             ranger.counts[0], count = LEAD_OFF_COUNT, 1
         else:
             count = convert(ranger, detector, x, first)
-        counts, index = ranger.counts[:count], 0
+        counts, index = ranger.counts[:count], i32(0)
         while index < count or has_work(detector):
             index = advance(detector, counts, index)
             if detector.has_beat or detector.condition.state != tracker.state:

@@ -14,6 +14,7 @@ DOUBTFUL_FALL = 3
 GAIN_JUMP = 40
 
 QUIETEST = 4 * OCTAVE  # below the QRS: less noise than this tells nothing more
+THIN = -870  # the sharp band over the fast one; a normal QRS has about -970
 UNMISTAKABLE = 950  # likeness
 
 
@@ -44,6 +45,12 @@ def clearance(levels: Record, measure: int) -> Int:
 def sharpness(level: Record) -> Int:
     """Narrow waves have more of the fast band."""
     return i32(level[FAST] - level[SLOW])
+
+
+@inline
+def is_thin(candidate: Record) -> bool:
+    """Narrower than nineteen QRS complexes in twenty."""
+    return bool(candidate.level[SHARP] - candidate.level[FAST] > THIN)
 
 
 @step

@@ -3,8 +3,8 @@
 from firmware_sim.core.fixed_point import OCTAVE, Int, at, i32, level_of, magnitude, quotient
 from firmware_sim.core.jit import Record, inline, step
 from firmware_sim.detector.bands import FAST_LOW_SPAN
-from firmware_sim.detector.sampling import TICK_PARTS, sample_at
-from firmware_sim.detector.state import FAST, ticks
+from firmware_sim.detector.sampling import TICK_PARTS, is_coarse, sample_at
+from firmware_sim.detector.state import FAST, IMPULSE_LAG, ticks
 
 SETTLING_REACH = ticks(10)  # how far the R peak may lie from where a known shape puts it
 ISOELECTRIC = ticks(80), ticks(100)  # before the centre
@@ -60,5 +60,8 @@ def peak_sample(detector: Record, mark: Int) -> Int:
     """The input index of the peak, placed within its tick by a parabola through three."""
     left = magnitude(smooth(detector, mark) - smooth(detector, mark - 1))
     right = magnitude(smooth(detector, mark) - smooth(detector, mark + 1))
+    middle = detector.sampler.sample_parts >> 1 if is_coarse(detector.sampler) else TICK_PARTS // 2
     lean_parts = i32(quotient(magnitude(left - right) << 6, left + right + 1) * (TICK_PARTS >> 7))
-    return sample_at(detector, mark, i32(TICK_PARTS // 2 + (-lean_parts if left > right else lean_parts)))
+    return sample_at(
+        detector, mark, i32(IMPULSE_LAG * TICK_PARTS + middle + (-lean_parts if left > right else lean_parts))
+    )

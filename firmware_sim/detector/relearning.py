@@ -2,17 +2,19 @@
 
 from firmware_sim.core.fixed_point import OCTAVE, Int, i32, since, u32
 from firmware_sim.core.jit import Record, step
-from firmware_sim.detector.candidates import MEASURE_AGE, STANDS_OUT
+from firmware_sim.detector.candidates import BLUNTEST_QRS, MEASURE_AGE, STANDS_OUT
 from firmware_sim.detector.evidence import FAMILIAR, T_WAVE_END
 from firmware_sim.detector.levels import contrast, sharpness, size, start_levels
-from firmware_sim.detector.state import FAST, QUEUE, ticks
+from firmware_sim.detector.repetition import queued_before
+from firmware_sim.detector.state import FAST, IMPULSE_LAG, QUEUE, ticks
+from firmware_sim.detector.waveform import NO_QRS
 
-SILENCE = ticks(2300)  # longer than an interval at 30 bpm
+SILENCE = ticks(2650)  # until the next beat at 25 bpm has been measured
 RETRY = ticks(250)
 LOOK_BACK = ticks(3000)
 
-# The sharpness of a narrow QRS. P and T waves are blunter, and a pacemaker's spike is sharper.
-BLUNTEST_QRS, SHARPEST_QRS = 330, 650
+# A pacemaker's spike is sharper.
+SHARPEST_QRS = 650
 SHARP_WAIT = ticks(800)
 BLUNT_WAIT = ticks(2000)  # it may be a T wave, with its next QRS this far off
 
@@ -21,8 +23,19 @@ CERTAIN_BEATS = 4  # of the dominant shape; fewer may have been artefacts
 
 
 @step
-def queued_before(detector: Record, age: Int) -> Record:
-    return detector.queue[(detector.queued - age) & (QUEUE - 1)]
+def take_up_rhythm(detector: Record) -> None:
+    """Has a rhythm's first waves judged again, as far as they came after the last beat."""
+    age, detector.new_rhythm_age = i32(detector.new_rhythm_age), 0
+    if not detector.levels.known:
+        start_levels(detector.levels, queued_before(detector, i32(1)))
+    while (
+        age > 1 and detector.last.exists and since(queued_before(detector, age).tick, detector.last.tick) <= 0
+    ):
+        age -= 1
+    if age > since(detector.queued, detector.judged):
+        detector.judged = i32(detector.queued - age)
+        if detector.holding and since(detector.held.tick, queued_before(detector, age).tick) >= 0:
+            detector.holding = 0
 
 
 @step
@@ -39,15 +52,14 @@ def find_likely_beats(detector: Record) -> tuple[Int, Int]:
         explained = detector.last.exists and since(candidate.tick, detector.last.tick) < T_WAVE_END
         if explained or u32(detector.tick - candidate.tick) > u32(LOOK_BACK):
             break
-        if (
-            candidate.side
-            and contrast(candidate) >= STANDS_OUT
-            and above_both_flanks(candidate) >= OCTAVE // 2
-        ):
-            if not largest or candidate.level[FAST] > queued_before(detector, largest).level[FAST]:
-                largest = i32(age)
-            if candidate.level[FAST] > queued_before(detector, largest).level[FAST] - 2 * OCTAVE:
-                first = i32(age)
+        if not candidate.side or candidate.waveform == NO_QRS or contrast(candidate) < STANDS_OUT:
+            continue
+        # One loud flank may be the rest of a burst of noise. If the wave has a twin, it is its other edge.
+        alone = candidate.period or above_both_flanks(candidate) >= OCTAVE // 2
+        if alone and (not largest or candidate.level[FAST] > queued_before(detector, largest).level[FAST]):
+            largest = i32(age)
+        if largest and candidate.level[FAST] > queued_before(detector, largest).level[FAST] - 2 * OCTAVE:
+            first = i32(age)
     return largest, first
 
 
@@ -73,7 +85,9 @@ def relearn(detector: Record) -> None:
     best = queued_before(detector, largest)
     narrow = BLUNTEST_QRS < sharpness(best.level) < SHARPEST_QRS
     waited = since(detector.tick, queued_before(detector, first).tick)
-    seen_enough = waited >= (SHARP_WAIT if narrow else BLUNT_WAIT) or detector.ending_ticks > MEASURE_AGE
+    seen_enough = (
+        waited >= (SHARP_WAIT if narrow else BLUNT_WAIT) or detector.ending_ticks > MEASURE_AGE + IMPULSE_LAG
+    )
     if seen_enough and may_be_shrunken_beat(detector, best, narrow):
         start_levels(detector.levels, best)
         detector.judged = i32(detector.queued - first)

@@ -1,21 +1,30 @@
 """What follows from a beat: its quality and class, what is learned from it, and its report to the caller."""
 
-from firmware_sim.core.fixed_point import Int, i32, since
+from firmware_sim.core.fixed_point import OCTAVE, Int, i32, magnitude, since
 from firmware_sim.core.jit import Record, step
-from firmware_sim.detector.candidates import ESTABLISHED_BEATS
-from firmware_sim.detector.evidence import GOOD_QUALITY, TRUSTED_QUALITY, quality_of
-from firmware_sim.detector.levels import learn_beat
+from firmware_sim.detector.evidence import FAMILIAR, GOOD_QUALITY, TRUSTED_QUALITY, quality_of
+from firmware_sim.detector.levels import contrast, is_thin, learn_beat, sharpness
+from firmware_sim.detector.repetition import may_follow_a_missed_beat
 from firmware_sim.detector.rr_estimate import note_interval
 from firmware_sim.detector.sampling import LONG_GAPS, sample_at
-from firmware_sim.detector.shapes import classify
+from firmware_sim.detector.shapes import ESTABLISHED_BEATS, classify, recurrence
 from firmware_sim.detector.signal_state import note_beat
-from firmware_sim.detector.state import MEASURES, RECENT_INTERVALS
+from firmware_sim.detector.state import MEASURES, RECENT_INTERVALS, SPAN
+from firmware_sim.detector.waveform import DOUBTFUL, LONE_SAMPLE
+
+ARTEFACT_QUALITY = 30  # too low to move the levels much
+NARROWER = 150  # in sharpness, than a usual beat: ectopic beats are wider
 
 
 @step
 def report_beat(detector: Record, beat: Record) -> None:
     last, report = detector.last, detector.beat
+    beat.likeness = max(beat.likeness, recurrence(detector, beat))
     quality = quality_of(detector.levels, beat)
+    if may_be_artefact(detector, beat):
+        quality = min(quality, i32(ARTEFACT_QUALITY))
+    elif may_follow_a_missed_beat(detector, beat) if last.exists else contrast(beat) < OCTAVE:
+        quality = min(quality, i32(GOOD_QUALITY - 1))
     morphology, novel = classify(detector, beat, quality)
     first_few = detector.classes[detector.dominant].beats < ESTABLISHED_BEATS
     learn_beat(detector.levels, beat, quality >= TRUSTED_QUALITY, first_few)
@@ -34,6 +43,19 @@ def report_beat(detector: Record, beat: Record) -> None:
     report.quality, report.good = quality, quality >= GOOD_QUALITY
     report.morphology, report.dominant, report.novel = morphology, morphology == detector.dominant, novel
     detector.has_beat = 1
+
+
+@step
+def may_be_artefact(detector: Record, beat: Record) -> bool:
+    """However clear of the noise the beat is."""
+    if beat.waveform >= DOUBTFUL or detector.condition.crackling or beat.level[SPAN] < detector.tone.level:
+        return True
+    narrow = is_thin(beat) or sharpness(beat.level) > sharpness(detector.levels.qrs) + NARROWER
+    if beat.waveform != LONE_SAMPLE and (beat.likeness >= FAMILIAR or not narrow):
+        return False
+    # What looks like a glitch is believed if it has come before, or just when a beat was due.
+    off_time = magnitude(since(beat.tick, detector.last.tick) - detector.rhythm.expected)
+    return not (beat.period or 8 * off_time < detector.rhythm.expected)
 
 
 @step

@@ -12,7 +12,7 @@ from firmware_sim.detector.bands import (
     sum_twice,
 )
 from firmware_sim.detector.sampling import FULL_SCALE, TICK_PARTS
-from firmware_sim.detector.state import HISTORY
+from firmware_sim.detector.state import HISTORY, IMPULSE_LAG
 
 FARTHEST_LEVEL = 60 * OCTAVE
 LARGEST_SLOPE = 2**26
@@ -36,7 +36,7 @@ def shift_history(line: Ints, filled: Int, zero: Int, octaves: Int, limit: Int) 
 @step
 def rescale_trace(detector: Record, octaves: Int) -> None:
     """Sums cannot be rounded, so they become ticks again, and are summed afresh."""
-    trace, filled = detector.trace, detector.filled
+    trace, filled = detector.trace, detector.filled + IMPULSE_LAG
     first = filled - HISTORY + 2  # a tick takes three sums
     for slot in range(filled - 1, first - 1, -1):
         put(trace, slot, i32(sum_once(trace, slot) - sum_once(trace, slot - 1)))
@@ -74,6 +74,7 @@ def move_levels(detector: Record, octaves: Int) -> None:
     move(detector.levels.qrs, octaves)
     move(detector.levels.noise, octaves)
     move(detector.last.level, octaves)
+    detector.condition.swing = moved(detector.condition.swing, octaves)
     detector.first_level = moved(detector.first_level, octaves)
     move_candidate(detector.held, octaves)
     for slot in range(len(detector.queue)):
@@ -93,6 +94,15 @@ def rescale(detector: Record, octaves: Int) -> None:
     detector.envelope = envelope(detector.fast.slope, detector.slot + 1 - ENVELOPE_TICKS)
     detector.crest = shifted(detector.crest, octaves, i32(ENVELOPE_TICKS * LARGEST_SLOPE))
     move_levels(detector, octaves)
+    tone = detector.tone
+    tone.value, tone.rise = (
+        shifted(tone.value, octaves, i32(FULL_SCALE)),
+        shifted(tone.rise, octaves, i32(FULL_SCALE)),
+    )
+    tone.settling_ticks, tone.level = len(tone.recent), moved(tone.level, octaves)
+    tone.amplitude = shifted(tone.amplitude, octaves, i32(FULL_SCALE))
+    tone.usual_error = shifted(tone.usual_error, octaves, i32(FULL_SCALE))
+    detector.impulse_floor = shifted(detector.impulse_floor, octaves, i32(FULL_SCALE))
     parts = i32(TICK_PARTS - sampler.parts_left)
     mean = i32(sampler.area // max(parts, 1) - sampler.value)
     sampler.area = shifted(mean, octaves, i32(FULL_SCALE)) * parts

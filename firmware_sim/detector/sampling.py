@@ -1,15 +1,16 @@
 """From the ADC's counts at any rate to 200 ticks a second.
 
 A tick is the mean of the input over its 5 ms, each sample holding for as long as it lasts. At 200 Hz it
-is the sample itself.
+is the sample itself. At a coarse rate such a staircase would ring the bands, so the samples are joined by
+straight lines.
 
 Bit budget: |value| <= 2**18 and a tick has 2**12 parts, so |area| <= 2**30.
 """
 
-from firmware_sim.core.fixed_point import Int, Ints, at, clamp, i32, intp, quotient, u32
+from firmware_sim.core.fixed_point import Int, Ints, at, clamp, i32, put, quotient, scaled, u32
 from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.detector.bands import sum_twice
-from firmware_sim.detector.state import BRIDGED_PARTS, LEAD_OFF_COUNT, TICK_BITS
+from firmware_sim.detector.bands import sum_once, sum_twice
+from firmware_sim.detector.state import BRIDGED_PARTS, IMPULSE_LAG, LEAD_OFF_COUNT, TICK_BITS
 
 FULL_SCALE = 2**18
 TICK_PARTS = 1 << TICK_BITS
@@ -17,7 +18,8 @@ TICK_PARTS = 1 << TICK_BITS
 # What each tick notes about gaps. Two beats have no gap between them if their counts agree.
 IN_LONG_GAP = 0x0001
 LONG_GAP, LONG_GAPS = 0x0002, 0x003E  # one, and the count
-GAP, GAPS = 0x0040, 0xFFC0  # of any length
+IMPULSE = 0x0040  # one was taken out here
+GAP, GAPS = 0x0080, 0xFF80  # of any length
 
 
 @step
@@ -57,9 +59,9 @@ def ordinary_run(sampler: Record, counts: Ints, first: Int, stop: Int) -> tuple[
     """Where the samples that need no `admit` end, and their lowest and highest. The first is one of them."""
     lowest, highest = extremes(counts, first, stop)
     if not (in_range(sampler, lowest) and in_range(sampler, highest)):
-        stop = first + 1
+        stop = i32(first + 1)
         while in_range(sampler, at(counts, stop)):
-            stop += 1
+            stop = i32(stop + 1)
         lowest, highest = extremes(counts, first, stop)
     return stop, lowest, highest
 
@@ -71,46 +73,48 @@ def samples_within(sampler: Record, slots: Int) -> Int:
 
 
 @inline
-def pour(
-    trace: Ints, value: Int, parts: Int, area: Int, parts_left: Int, filled: Int
-) -> tuple[Int, Int, Int]:
-    """Adds a sample that lasts so many parts to the open tick, and sums the ticks that it completes."""
-    if parts < parts_left:
-        return i32(area + value * parts), i32(parts_left - parts), filled
-    sum_twice(trace, filled, i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS)
-    parts, filled = i32(parts - parts_left), filled + 1
-    while parts >= TICK_PARTS:  # below 200 Hz a sample can cover whole ticks
-        sum_twice(trace, filled, value)
-        parts, filled = i32(parts - TICK_PARTS), filled + 1
-    return i32(value * parts), i32(TICK_PARTS - parts), filled
+def is_coarse(sampler: Record) -> bool:
+    """Under 89 Hz, where a single sample lasts too long to be told from an R wave."""
+    return bool(sampler.sample_parts > 9 * TICK_PARTS // 4)
+
+
+@step
+def interpolate(detector: Record, before: Int) -> None:
+    """At a coarse rate: puts the ticks on the line from `before` to the value that `admit` left."""
+    sampler, parts = detector.sampler, detector.sampler.parts_left
+    while parts <= sampler.sample_parts:
+        share_q10 = quotient(parts << 10, sampler.sample_parts)
+        tick = i32(before + scaled(sampler.value - before, share_q10, 10))
+        sum_twice(detector.trace, detector.filled + IMPULSE_LAG, tick)
+        parts, detector.filled = i32(parts + TICK_PARTS), i32(detector.filled + 1)
+    sampler.parts_left = i32(parts - sampler.sample_parts)
 
 
 @inline
-def resample_held(detector: Record) -> None:
-    """Turns the value that `admit` left into ticks."""
-    sampler = detector.sampler
-    sampler.area, sampler.parts_left, detector.filled = pour(
-        detector.trace,
-        sampler.value,
-        sampler.sample_parts,
-        sampler.area,
-        sampler.parts_left,
-        intp(detector.filled),
-    )
-
-
-@inline
-def resample(detector: Record, counts: Ints, first: Int, stop: Int) -> None:
-    """Turns ordinary counts into ticks."""
-    sampler = detector.sampler
-    offset, parts = sampler.offset, sampler.sample_parts
-    area, parts_left, filled = sampler.area, sampler.parts_left, intp(detector.filled)
+def resample(detector: Record, counts: Ints, first: Int, stop: Int, offset: Int) -> None:
+    """Turns counts, less the offset, into ticks, and sums these twice as `sum_twice` does."""
+    sampler, trace, slot = detector.sampler, detector.trace, u32(detector.filled + IMPULSE_LAG)
+    parts, area, parts_left = sampler.sample_parts, sampler.area, sampler.parts_left
+    once, twice = sum_once(trace, slot - 1), at(trace, slot - 1)
     for index in range(first, stop):
-        area, parts_left, filled = pour(
-            detector.trace, i32(at(counts, index) - offset), parts, area, parts_left, filled
-        )
+        value = i32(at(counts, index) - offset)
+        if parts < parts_left:
+            area, parts_left = i32(area + value * parts), i32(parts_left - parts)
+            continue
+        once = i32(once + (i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS))
+        twice, beyond = i32(twice + once), i32(parts - parts_left)
+        put(trace, slot, twice)
+        slot = u32(slot + 1)
+        for _ in range(2):  # under 200 Hz a sample can cover whole ticks more
+            if beyond < TICK_PARTS:
+                break
+            once = i32(once + value)
+            twice = i32(twice + once)
+            put(trace, slot, twice)
+            beyond, slot = i32(beyond - TICK_PARTS), u32(slot + 1)
+        area, parts_left = i32(value * beyond), i32(TICK_PARTS - beyond)
     sampler.value = i32(at(counts, stop - 1) - offset)
-    sampler.area, sampler.parts_left, detector.filled = area, parts_left, filled
+    sampler.area, sampler.parts_left, detector.filled = area, parts_left, slot - IMPULSE_LAG
 
 
 @step

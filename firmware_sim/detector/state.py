@@ -19,13 +19,15 @@ TICK_BITS = 12  # a tick is divided into 2**12 parts of time
 # Each signal lies in a line of slots: its history, then a block of new ticks. When the block is full,
 # the line slides back. So every window is contiguous. The block's length changes no result.
 HISTORY = 64
+IMPULSE_LAG = 5  # the bands read the ticks this late
 SPARE = TICK_HZ // LOWEST_FS - 1  # the sample that fills the block may last this many ticks more
-FIRMWARE_BLOCK = 46  # the longest that leaves the whole state within 8 KiB
+FIRMWARE_BLOCK = 38  # the longest that leaves the whole state within 8 KiB
 
 QUEUE = 16  # candidates: about three seconds of them
 VIEW_POINTS = 24
 RECENT_INTERVALS = 8
 WINDOW_S = 0.5  # the signal's state is judged this often
+FIRST_TONE_CHECK_S = 0.2  # when the filters first hold enough to measure a tone
 
 
 def ticks(milliseconds: int) -> int:
@@ -90,7 +92,12 @@ CANDIDATE = _record(
     ("after", np.int16),
     ("likeness", np.int16),  # correlation with the best of the common shapes
     ("over_like", np.int16),  # how far it stands above that shape's beats, in the slow band
-    ("side", np.int16),  # +1 if the mark is on an upward peak, -1 if downward; 0 if too faint to look
+    ("period", np.int16),  # ticks since its twin; 0 for none
+    ("run_ticks", np.int16),  # how long twins have come at this period
+    ("twin_age", np.int8),  # how far back in the queue the twin lies
+    ("repeats", np.int8),  # it is a wave of a rhythm
+    ("waveform", np.int8),  # whether it could be a QRS
+    ("side", np.int8),  # +1 if the mark is on an upward peak, -1 if downward; 0 if too faint to look
     ("gaps", np.uint16),
     ("score", np.int16),
     ("shape", _shape(np.int8)),
@@ -100,6 +107,7 @@ SHAPE_CLASS = _record(
     ("shape", _shape(np.int16)),
     ("level", np.int16, (MEASURES,)),
     ("side", np.int16),
+    ("waveform", np.int16),
     ("beats", np.int16),  # saturates; 0 for a free class
     ("share", np.int16),  # of recent beats
 )
@@ -127,6 +135,18 @@ LAST_BEAT = _record(
     ("level", np.int16, (MEASURES,)),
 )
 
+TONE = _record(
+    ("k_q20", np.int32),
+    ("value", np.int32),
+    ("rise", np.int32),
+    ("amplitude", np.int32),
+    ("usual_error", np.int32),
+    ("settling_ticks", np.int32),
+    ("recent", np.int32, (4,)),
+    ("level", np.int32),
+    ("until_check", np.int32),
+)
+
 CONDITION = _record(
     ("state", np.int32),  # a SignalState
     ("window_samples", np.int32),
@@ -138,6 +158,10 @@ CONDITION = _record(
     ("trace_sum", np.int32),
     ("usable_windows", np.int32),  # since the start, or since the signal came back; saturates
     ("still_windows", np.int32),
+    ("dead_windows", np.int32),
+    ("loud_windows", np.int16),
+    ("swing", np.int16),
+    ("crackling", np.int16),
     ("clipped_windows", np.int32),  # counts down from the last clipping
     ("good_history", np.int32),  # a bit a beat, newest lowest
     ("good_rr", np.int32, (RECENT_INTERVALS,)),  # samples between good beats
@@ -162,6 +186,10 @@ def detector_dtype(block_ticks: int) -> np.dtype[np.void]:
         ("has_beat", np.int16),  # `beat` waits for the caller
         ("beat", RAW_BEAT),
         ("sampler", SAMPLER),
+        ("tone", TONE),
+        ("impulse_floor", np.int32),
+        ("impulses", np.int32),
+        ("new_rhythm_age", np.int32),
         ("envelope", np.int32),
         ("crest", np.int32),  # the envelope's highest value since it last began to rise
         ("crest_age", np.int32),
@@ -180,8 +208,8 @@ def detector_dtype(block_ticks: int) -> np.dtype[np.void]:
         ("rhythm", RHYTHM),
         ("condition", CONDITION),
         ("held", CANDIDATE),
-        ("trace", np.int32, (slots,)),  # the ticks, summed twice over; wraps
-        ("gaps", np.uint16, (slots,)),
+        ("trace", np.int32, (slots + IMPULSE_LAG,)),  # the ticks, summed twice over; wraps
+        ("gaps", np.uint16, (slots + IMPULSE_LAG,)),
         ("fast", band),  # its slopes are kept as magnitudes
         ("slow", band),
         ("sharp", band),
@@ -201,7 +229,7 @@ def new_detector(fs: float, dtype: np.dtype[np.void] = DETECTOR) -> NDArray[np.v
         raise ValueError(f"fs must be from {LOWEST_FS} to {HIGHEST_FS} Hz, not {fs:g}")
     detector = np.zeros(1, dtype)
     detector["slot"], detector["filled"] = HISTORY - 1, HISTORY
-    detector["first_level"] = -(2**14)
+    detector["first_level"] = detector["tone"]["level"] = -(2**14)
     detector["rhythm"]["expected"] = ticks(1000)
     sampler = detector["sampler"]
     sampler["sample_parts"] = round((1 << TICK_BITS) * TICK_HZ / fs)
@@ -211,5 +239,6 @@ def new_detector(fs: float, dtype: np.dtype[np.void] = DETECTOR) -> NDArray[np.v
     sampler["gaps"] = detector["gaps"] = 1
     condition = detector["condition"]
     condition["window_samples"] = condition["samples_left"] = round(WINDOW_S * fs)
+    detector["tone"]["until_check"] = round(FIRST_TONE_CHECK_S * fs)
     condition["highest"], condition["lowest"] = -(2**31), 2**31 - 1
     return detector

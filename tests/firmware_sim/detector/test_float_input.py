@@ -15,10 +15,10 @@ TIMES_S = every(0.8, 30)
 
 
 def troubled(fs, seed):
-    """An ECG with gaps, jumps, bursts and changes of gain at seeded places."""
+    """An ECG with gaps, jumps, impulses, hum, bursts and changes of gain, at seeded places."""
     rng = np.random.default_rng(seed)
     x = draw(TIMES_S, 30, fs, noise_mv=0.02, seed=seed)
-    for kind in rng.integers(0, 5, 6):
+    for kind in rng.integers(0, 7, 7):
         start = rng.integers(len(x))
         stretch = slice(start, start + int(fs * 10 ** rng.uniform(-2.5, 0.3)) + 1)
         if kind == 0:
@@ -29,6 +29,11 @@ def troubled(fs, seed):
             x[start:] *= 10 ** rng.uniform(-3, 3)
         elif kind == 3:
             x[stretch] = x[start]
+        elif kind == 4:
+            x[rng.integers(0, len(x), 20)] += rng.uniform(-8, 8, 20)
+        elif kind == 5:
+            hum = x[start : start + int(6 * fs)]
+            hum += 0.3 * np.sin(2 * np.pi * 16.7 * np.arange(len(hum)) / fs)
         else:
             x[stretch] += rng.normal(0, 3, len(x[stretch]))
     return x
@@ -40,7 +45,11 @@ def assert_same(first, second):
 
 
 @settings(max_examples=150)
-@given(st.sampled_from([100, 128, 192.3, 360, 2048]), st.integers(0, 10**6), st.sampled_from([3, 40, 400]))
+@given(
+    st.sampled_from([40, 62.5, 97, 100, 128, 192.3, 360, 2048]),
+    st.integers(0, 10**6),
+    st.sampled_from([3, 40, 400]),
+)
 def test_any_split_gives_the_same_beats_and_states(fs, seed, pieces):
     x, tracker = troubled(fs, seed), new_tracker(fs)
     cuts = np.sort(np.random.default_rng(seed).integers(0, len(x), pieces))
@@ -57,7 +66,7 @@ def test_any_split_gives_the_same_beats_and_states(fs, seed, pieces):
     assert (np.diff(changes["sample"]) >= 0).all()
 
 
-@pytest.mark.parametrize("fs", [100, 250, 360, 2048])
+@pytest.mark.parametrize("fs", [40, 100, 250, 360, 2048])
 def test_the_host_s_long_lines_give_the_firmware_s_beats(fs):
     x = np.concatenate([troubled(fs, seed) for seed in range(10)])
     counts = np.nan_to_num(np.clip(1000 * x, -(2**29), 2**29), nan=MISSING_COUNT).astype(np.int32)

@@ -11,6 +11,7 @@ from firmware_sim.core.jit import kernel
 from firmware_sim.detector import DETECTOR, RAW_BEAT, most_beats, new_detector
 from firmware_sim.detector.bands import INTEGRATION_TICKS, SLOW_HIGH_SPAN, high_pass_rise, integrate_squares
 from firmware_sim.detector.sampling import FULL_SCALE
+from firmware_sim.detector.state import IMPULSE_LAG
 from firmware_sim.export.stages.detector import process_detector
 
 LOW = np.convolve(np.ones(6, np.int64), np.ones(6, np.int64))
@@ -38,14 +39,18 @@ def stages(counts, fs=200):
     detector, beats = new_detector(fs), np.zeros(most_beats(1, fs), RAW_BEAT)
     state, rows, high = detector[0], [], 0
     band = state["slow"]
-    for count in counts:
+    for count in [*counts, *[counts[-1]] * IMPULSE_LAG]:
+        state["impulse_floor"], state["tone"]["until_check"] = (
+            2**20,
+            99,
+        )  # only the bands may act
         process_detector(detector, np.array([count], np.int32), beats)
         slot = state["slot"]
         squares = integrate(band["slope"], slot + 1 - INTEGRATION_TICKS)
         tick = np.diff(state["trace"][slot - 2 : slot + 1], 2)[0]  # the line holds the ticks' double sums
         high += rise(band["low"], slot)
         rows.append((tick, band["low"][slot], high, band["slope"][slot], *squares))
-    return np.array(rows, np.int64).T
+    return np.array(rows[IMPULSE_LAG:] if fs == 200 else rows, np.int64).T
 
 
 def worst_case(response):
@@ -83,10 +88,10 @@ def test_the_worst_case_input_reaches_the_stated_gain():
     assert np.abs(slope).max() == 3264 * FULL_SCALE // 8
 
 
-@pytest.mark.parametrize("fs", [100, 192.3, 360, 1000])
+@pytest.mark.parametrize("fs", [40, 49, 97, 100, 192.3, 360, 1000])
 def test_a_full_scale_level_passes_the_resampler_exactly(fs):
-    trace = stages([0] + [FULL_SCALE] * 20 + [-FULL_SCALE] * 20, fs)[0]
-    assert (trace[20], trace[-1]) == (FULL_SCALE, -FULL_SCALE)
+    trace = stages([0] + [FULL_SCALE] * 60 + [-FULL_SCALE] * 60, fs)[0]
+    assert (trace[60], trace[-1]) == (FULL_SCALE, -FULL_SCALE)
 
 
 def test_levels_and_roots_are_as_close_as_stated():

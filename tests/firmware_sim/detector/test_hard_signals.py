@@ -71,7 +71,8 @@ def test_every_beat_after_a_long_flat_start(noise_mv):
 def test_no_beats_in_ten_minutes_of_faint_noise():
     beats, changes = follow(draw(every(0.8, 10), 610, noise_mv=0.01))
     assert_beats(beats, every(0.8, 10))
-    assert states_between(changes, 14, 610) == {SignalState.FLAT}
+    assert states_between(changes, 3, 24) == {SignalState.GOOD}  # as long as a heart can pause
+    assert states_between(changes, 25, 610) == {SignalState.FLAT}
 
 
 @either_noise
