@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from firmware_sim.core.structs import Records
 from firmware_sim.presets.table import DEFAULT_PRESET
+from streaming.medians import medians_of
 from streaming.pipeline import whole_recording
 
 
@@ -17,6 +18,11 @@ class Analysis:
 
     fs: float
     beats: Records  # one record for each beat: its waves' marks, its intervals and its levels
+
+    @property
+    def medians(self) -> dict[str, float | None]:
+        """Of each interval and level, by its field's name. None for one that too few beats have."""
+        return medians_of(self.beats)
 
 
 def analyse(

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.chain.analyser import NO_WAVES, Analyser
+from firmware_sim.chain.analyser import Analyser
 from firmware_sim.chain.assembly import NOTHING, ChainConfig, Finished
-from firmware_sim.core.events import SignalState
+from firmware_sim.core.events import NO_WAVES, SignalState
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, preset_named
 from streaming.arguments import Mains, as_beats, as_samples, checked_mains

@@ -42,7 +42,7 @@ def run_stream(
     if duration_s is not None and not 0 < duration_s < math.inf:
         raise ValueError(f"duration_s must be a positive number of seconds, not {duration_s}")
     if pipeline is None:
-        pipeline = BackgroundPipeline(info.fs, leads=len(info.leads))
+        pipeline = BackgroundPipeline(info.fs, leads=len(info.leads), analysis=True)
     elif pipeline.fs != info.fs:
         raise ValueError(f"the pipeline is set for {pipeline.fs:g} Hz, but the source runs at {info.fs:g} Hz")
     limit = None if duration_s is None else max(1, round(duration_s * info.fs))
@@ -192,7 +192,9 @@ class _Loop:
         return Result(self._no_clean, np.empty(0, BEAT), np.empty(0, STATE_CHANGE))
 
     def _write(self, raw: Samples, out: Result, events: list[Event]) -> None:
-        update = Update(raw, out.clean.reshape(-1, len(self._columns)), out.beats, tuple(events))
+        if len(out.waves):
+            self._status.medians.add(out.waves)
+        update = Update(raw, out.clean.reshape(-1, len(self._columns)), out.beats, tuple(events), out.waves)
         for output in self._outputs:
             output.write(update)
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -172,11 +173,21 @@ class RunFolder:
             "beats.csv": sum(1 for _ in self._lines("beats.csv")) <= beats,
             "raw.qrs": not qrs.is_file() or qrs.stat().st_size <= _ANNOTATION_BYTES * beats,
         }
+        if analysed := self._count("analysed_beats"):
+            short["waves.csv"] = sum(1 for _ in self._lines("waves.csv")) <= analysed
+            short["raw.wave"] = not _has_end_mark(self.path / "raw.wave")
         if self.summary.get("ended"):
             short["raw.hea"] = self.raw.header.frames < samples
             short["clean.dat"] = bool(self.clean and (self.clean.frames or 0) < samples)
             short["events.csv"] = max((event.end or 0 for event in self.events), default=0) < samples
         self._damaged.update(name for name, is_short in short.items() if is_short)
+
+
+def _has_end_mark(annotations: Path) -> bool:
+    with suppress(OSError), annotations.open("rb") as file:
+        file.seek(-_ANNOTATION_BYTES, os.SEEK_END)
+        return file.read() == bytes(_ANNOTATION_BYTES)
+    return False
 
 
 def _written_frames(path: Path, frame_bytes: int, first_unsure: int, frames: int) -> int:

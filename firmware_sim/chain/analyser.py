@@ -10,10 +10,8 @@ import numpy as np
 from firmware_sim.analysis.stage import analysis_init, analysis_process
 from firmware_sim.chain.assembly import NOTHING, ChainConfig
 from firmware_sim.chain.stream import Design
-from firmware_sim.core.events import ANALYSED_BEAT
+from firmware_sim.core.events import ANALYSED_BEAT, NO_WAVES
 from firmware_sim.core.structs import Records, Samples
-
-NO_WAVES = np.empty(0, ANALYSED_BEAT)
 
 
 class Analyser:

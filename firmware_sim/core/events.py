@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 from firmware_sim.core.structs import F32, F64, I64, U8, Bool, dtype_of
 
 MORPHOLOGY_CLASSES = 16
@@ -65,4 +67,5 @@ class AnalysedBeat:
 
 NO_MARK = -1
 ANALYSED_BEAT = dtype_of(AnalysedBeat)
+NO_WAVES = np.empty(0, ANALYSED_BEAT)
 BEAT, STATE_CHANGE = dtype_of(Beat), dtype_of(StateChange)

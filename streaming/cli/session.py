@@ -70,7 +70,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--out", type=Path, metavar="DIR", help="store the run in this folder")
     group.add_argument("--duration", type=_seconds, metavar="SECONDS", help="stop after this much signal")
-    group.add_argument("--jsonl", action="store_true", help="print beats, states and events as JSON lines")
+    group.add_argument("--jsonl", action="store_true", help="print beats, waves and events as JSON lines")
     group.add_argument("--view", action="store_true", help="serve a live page and print its address")
     group.add_argument("--view-port", type=_port, metavar="N", help="the page's port (default: any free one)")
     group.add_argument(
@@ -107,10 +107,13 @@ def run_source(
             info = source.info
             stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
 
+            from firmware_sim.presets.table import preset_named
             from streaming.background import BackgroundPipeline
             from streaming.run import StopAfterResults, run_stream
 
-            pipeline = BackgroundPipeline(info.fs, leads=len(info.leads), **pipeline_options(args))
+            options = pipeline_options(args)
+            options["analysis"] = not preset_named(args.preset).hides_waves
+            pipeline = BackgroundPipeline(info.fs, leads=len(info.leads), **options)
             stop.gently = True
             duration_s = args.duration or usual_duration_s
             only_watched = args.out is None and (commentary.shows_beats or bool(outputs))

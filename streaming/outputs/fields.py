@@ -1,4 +1,4 @@
-"""Beats and events as named fields. The CSV files and the JSON lines share them."""
+"""Beats, their waves and events as named fields. The CSV files and the JSON lines share them."""
 
 import json
 import math
@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_sim.core.events import NO_MARK
+from streaming.medians import LEVELS, MARKS, MEASURES
 from streaming.outputs.run_events import Event
 
 Fields: TypeAlias = dict[str, Any]
@@ -24,6 +26,7 @@ BEAT_FIELDS = (
     "dominant",
     "novel",
 )
+WAVE_FIELDS = ("sample", "time_s", *MARKS, *MEASURES)
 EVENT_FIELDS = ("kind", "start", "end", "start_s", "end_s", "message")
 
 
@@ -36,6 +39,20 @@ def beat_fields(beats: NDArray[np.void], fs: float) -> list[Fields]:
         for name in ("rr_ms", "heart_rate_bpm"):
             beat[name] = None if math.isnan(beat[name]) else round(beat[name], 2)
         rows.append({name: beat[name] for name in BEAT_FIELDS})
+    return rows
+
+
+def wave_fields(records: NDArray[np.void], fs: float, calibrated: bool) -> list[Fields]:
+    """What was not found is None, and so is a level that is not in millivolts."""
+    rows = []
+    for values in records.tolist():
+        wave = dict(zip(records.dtype.names or (), values, strict=True))
+        wave["time_s"] = round(wave["sample"] / fs, 5)
+        wave |= {name: None for name in MARKS if wave[name] == NO_MARK}
+        for name in MEASURES:
+            known = math.isfinite(wave[name]) and (calibrated or name not in LEVELS)
+            wave[name] = round(wave[name], 4 if name in LEVELS else 1) if known else None
+        rows.append({name: wave[name] for name in WAVE_FIELDS})
     return rows
 
 

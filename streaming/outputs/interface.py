@@ -1,11 +1,12 @@
 """What the run loop hands to an output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Samples
+from firmware_sim.core.events import NO_WAVES
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import Status
 
@@ -22,6 +23,7 @@ class Update:
     clean: Samples  # (m, leads), the next finished samples
     beats: NDArray[np.void]
     events: tuple[Event, ...]  # a stretch comes twice: as it begins, and with its end
+    waves: NDArray[np.void] = field(default_factory=lambda: NO_WAVES)  # of earlier beats, now analysed
 
 
 class Output:

@@ -2,7 +2,7 @@
 
 import json
 
-from streaming.outputs.fields import beat_fields, event_fields, to_json
+from streaming.outputs.fields import beat_fields, event_fields, to_json, wave_fields
 from streaming.outputs.interface import Update
 from streaming.outputs.lines import LineOutput
 from streaming.outputs.run_events import Event, Summary
@@ -12,7 +12,7 @@ START_FIELDS = ("format_version", "fs", "settings", "channels", "leads", "calibr
 
 
 class JsonLines(LineOutput):
-    """Prints a JSON object a line on `stream`, by default standard output: beats, states, events, summary."""
+    """Prints a JSON object a line on `stream`, by default standard output: beats, waves, events and more."""
 
     def _first_lines(self) -> list[str]:
         summary = self._status.summary()
@@ -23,7 +23,11 @@ class JsonLines(LineOutput):
         # In the order in which a stream of single samples would have brought them.
         timed = [(beat["reported"], {"type": "beat", **beat}) for beat in beats]
         timed += [line for event in update.events if (line := self._event_line(event))]
-        return [json.dumps(fields) for _, fields in sorted(timed, key=lambda line: line[0])]
+        lines = [fields for _, fields in sorted(timed, key=lambda line: line[0])]
+        if len(update.waves):
+            waves = wave_fields(update.waves, self._status.info.fs, self._status.calibrated)
+            lines += [{"type": "waves", **wave} for wave in waves]
+        return [json.dumps(fields) for fields in lines]
 
     def _last_lines(self, summary: Summary) -> list[str]:
         return [to_json({"type": "summary", **summary})]

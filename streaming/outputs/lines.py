@@ -46,7 +46,7 @@ class LineOutput(Output, ABC):
     def write(self, update: Update) -> None:
         if self._outlet.failure is not None:
             self._status.stop.set()
-        elif len(update.beats) or update.events:
+        elif len(update.beats) or len(update.waves) or update.events:
             lines = self._lines(update)
             if self._outlet.has_room(self._can_hold_up_the_run):
                 self._put(lines)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from drivers.source import Block, Samples, StreamInfo
 from firmware_sim.core.events import SignalState
+from streaming.medians import LEVELS, Medians
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.states import NONE_LOST, Arrival, States
@@ -42,6 +43,8 @@ class Status:
         self.samples = 0
         self.samples_lost = 0
         self.beats = 0
+        self.medians = Medians()  # of the analysed beats
+        self.calibrated = all(info.channels[lead].calibrated for lead in info.leads)
         self.latency_s: float | None = None  # from the last block's arrival to its results
         self.taken_s: float | None = None  # time.monotonic() by which the last sample was taken, if known
         self._started = (info.started or datetime.now().astimezone()).isoformat(timespec="seconds")
@@ -141,10 +144,15 @@ class Status:
             "duration_s": round(self.time_s, 3),
             "good_beats": self._good_beats,
             **self._rhythm.figures(good_fraction),
+            "analysed_beats": self.medians.beats,
+            **{
+                f"median_{name}": value if self.calibrated or name not in LEVELS else None
+                for name, value in self.medians.figures().items()
+            },
             "good_signal_fraction": good_fraction,
             "channels": [{"name": channel.name, "unit": channel.unit} for channel in info.channels],
             "leads": list(info.leads),
-            "calibrated": all(info.channels[lead].calibrated for lead in info.leads),
+            "calibrated": self.calibrated,
             "source": {"name": info.name, "notes": list(info.notes), "details": {}},
             "started": self._started,
             "software": self._software,

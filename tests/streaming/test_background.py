@@ -29,7 +29,7 @@ from tests.streaming.outputs.runs import FS, LIMIT_S, Collector, Scripted, ecg, 
 @pytest.fixture
 def compiled(monkeypatch):
     """The kernel seems to compile until this is set."""
-    Pipeline(FS)
+    Pipeline(FS, analysis=True)
     done, load = threading.Event(), Pipeline._load_kernel
 
     def load_slowly(pipeline):
@@ -78,12 +78,14 @@ def test_raw_samples_go_ahead_and_the_results_catch_up_to_the_bit(compiled, tmp_
     outputs = Recorder(tmp_path / "late"), late, When(lambda s: s.samples >= ready_at, finish_compiling)
     summary = run_stream(Scripted(troubled_blocks(), live=True), *outputs)
     expected = run_stream(
-        Scripted(troubled_blocks(), live=True), Recorder(tmp_path / "usual"), pipeline=Pipeline(FS)
+        Scripted(troubled_blocks(), live=True),
+        Recorder(tmp_path / "usual"),
+        pipeline=Pipeline(FS, analysis=True),
     )
 
     assert ahead == [(ready_at, 0)]
     assert summary | {"started": None} == expected | {"started": None}
-    for name in ("raw.dat", "clean.dat", "beats.csv", "raw.qrs", "events.csv"):
+    for name in ("raw.dat", "clean.dat", "beats.csv", "raw.qrs", "events.csv", "waves.csv", "raw.wave"):
         found, usual = ((tmp_path / folder / name).read_bytes() for folder in ("late", "usual"))
         assert (
             sorted(found.splitlines()) == sorted(usual.splitlines())

@@ -11,7 +11,15 @@ import numpy as np
 from drivers.files.run_folder import FINAL_SUMMARY, HEADER_BACKUP
 from drivers.source import Channel, StreamInfo
 from streaming.outputs.backlog import Backlog
-from streaming.outputs.fields import BEAT_FIELDS, EVENT_FIELDS, beat_fields, event_fields, to_json
+from streaming.outputs.fields import (
+    BEAT_FIELDS,
+    EVENT_FIELDS,
+    WAVE_FIELDS,
+    beat_fields,
+    event_fields,
+    to_json,
+    wave_fields,
+)
 from streaming.outputs.interface import Update
 from streaming.outputs.recorder.annotations import AnnotationWriter
 from streaming.outputs.recorder.files import replace_file, sync_folder
@@ -27,6 +35,8 @@ RUN_FILES = (
     "clean.dat",
     "raw.qrs",
     "beats.csv",
+    "raw.wave",
+    "waves.csv",
     "events.csv",
     "summary.json",
     HEADER_BACKUP,
@@ -46,7 +56,7 @@ class RunFiles:
     def __init__(self, folder: Path, info: StreamInfo, summary: Summary) -> None:
         self.given_up: dict[str, OSError] = {}  # the side files that stop short, and why
         self._folder = folder
-        self._fs = info.fs
+        self._fs, self._calibrated = info.fs, summary["calibrated"]
         self._unfinished: dict[str, Event] = {}
         self._warned: set[str] = set()
         new_folders = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
@@ -71,6 +81,8 @@ class RunFiles:
             self._beats = opened.enter_context(closing(TableWriter(folder / "beats.csv", BEAT_FIELDS)))
             self._events = opened.enter_context(closing(TableWriter(folder / "events.csv", EVENT_FIELDS)))
             self._annotations = opened.enter_context(closing(AnnotationWriter(folder / "raw.qrs")))
+            self._waves = opened.enter_context(closing(TableWriter(folder / "waves.csv", WAVE_FIELDS)))
+            self._wave_marks = opened.enter_context(closing(AnnotationWriter(folder / "raw.wave")))
             self._write_summary("summary.json", summary, SUMMARY_RESERVE)
             self._clean = opened.enter_context(
                 closing(SignalWriter(folder, "clean", fs, leads, info.started))
@@ -80,6 +92,8 @@ class RunFiles:
         self._side_files: dict[str, SignalWriter | TableWriter | AnnotationWriter] = {
             "beats.csv": self._beats,
             "raw.qrs": self._annotations,
+            "waves.csv": self._waves,
+            "raw.wave": self._wave_marks,
             "events.csv": self._events,
             "clean.dat": self._clean,
         }
@@ -92,6 +106,9 @@ class RunFiles:
             if beats := [beat for update in updates for beat in beat_fields(update.beats, self._fs)]:
                 self._aside("beats.csv", lambda: self._beats.add(beats))
                 self._aside("raw.qrs", lambda: self._annotations.add(beat["sample"] for beat in beats))
+            if waves := [row for u in updates for row in wave_fields(u.waves, self._fs, self._calibrated)]:
+                self._aside("waves.csv", lambda: self._waves.add(waves))
+                self._aside("raw.wave", lambda: self._wave_marks.add_waves(waves))
             self._aside("clean.dat", lambda: self._clean.append(np.concatenate([u.clean for u in updates])))
             events = [event for update in updates for event in update.events] + self._warnings(start)
             self._aside("events.csv", lambda: self._add_events(events))
@@ -102,7 +119,8 @@ class RunFiles:
     def stored(self) -> Summary:
         """The counts that differ from the run's after a failed write."""
         seconds = round(self._raw.frames / self._fs, 3)
-        return {"samples": self._raw.frames, "duration_s": seconds, "beats": self._beats.rows}
+        rows = {"beats": self._beats.rows, "analysed_beats": self._waves.rows}
+        return {"samples": self._raw.frames, "duration_s": seconds, **rows}
 
     def close_signals(self) -> None:
         """Closes all but the summary."""

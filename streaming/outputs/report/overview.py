@@ -103,8 +103,15 @@ def _trend(axes: Axes, run: StoredRun) -> None:
         axes.text(0.5, 0.5, reason, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
     _mark_bad_stretches(axes, run, length_s)
-    axes.set(xlim=(0, length_s), ylabel="bpm")
-    axes.xaxis.set_major_locator(MultipleLocator(next((s for s in TICKS_S if length_s / s <= 12), 86400)))
+    axes.set_ylabel("bpm")
+    time_axis(axes, length_s, most_ticks=12)
+
+
+def time_axis(axes: Axes, length_s: float, most_ticks: int) -> None:
+    """Makes the axes a trend over the whole run."""
+    axes.set_xlim(0, length_s)
+    tick_s = next((s for s in TICKS_S if length_s / s <= most_ticks), 86400)
+    axes.xaxis.set_major_locator(MultipleLocator(tick_s))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: clock(max(time_s, 0))))
     axes.set_axisbelow(True)
     axes.grid(color="#e4e7eb", linewidth=0.5)

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from streaming.outputs.interface import OutputError
 from streaming.outputs.recorder.files import replace_file
 from streaming.outputs.report import choices
+from streaming.outputs.report.intervals import interval_sheets
 from streaming.outputs.report.overview import overview_sheet
 from streaming.outputs.report.sheet import CONTENT_MM, FAINT, Sheet, shortened
 from streaming.outputs.report.stored import StoredRun, open_run
@@ -32,7 +33,8 @@ def write_pdf(run: StoredRun, path: Path) -> Path:
     shapes = choices.commonest_shapes(run)
     content = io.BytesIO()
     with matplotlib.style.context(["default", STYLE]):
-        sheets = [overview_sheet(run, shapes), *strip_sheets(run, shapes), *_trouble_sheets(run)]
+        sheets = [overview_sheet(run, shapes), *interval_sheets(run, shapes)]
+        sheets += [*strip_sheets(run, shapes), *_trouble_sheets(run)]
         with PdfPages(content, metadata={"Title": "ECG report", "Creator": f"ecgstream {version()}"}) as pdf:
             for number, sheet in enumerate(sheets, 1):
                 sheet.text(0, 202, FOOTER, FAINT, size=7)

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from drivers.files.run_folder import Record, RunFolder, holds_run, names_in
 from drivers.leads import likely_leads
 from drivers.source import MILLIVOLTS, Channel, Samples, SourceError
+from firmware_sim.core.events import ANALYSED_BEAT, NO_MARK, NO_WAVES
+from streaming.medians import MARKS, MEASURES
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP
@@ -67,6 +69,7 @@ class StoredRun:
     raw: StoredSignal
     clean: StoredSignal
     beats: NDArray[np.void]  # STORED_BEAT
+    waves: NDArray[np.void]  # the marks and measures of waves.csv, if the run was analysed
     events: list[Event]  # in order of their start; each has an end
     warnings: list[str]  # about what is missing from its files
 
@@ -99,6 +102,8 @@ def _read_run(folder: RunFolder) -> StoredRun:
     length = max(raw.length, clean.length)
     beats = np.fromiter(folder.rows("beats.csv", _beat), STORED_BEAT)
     beats = beats[beats["sample"] < length]
+    analysed = (folder.path / "waves.csv").exists()
+    waves = _waves(folder, length) if analysed else NO_WAVES
     events = [
         Event(kind, start, length if end is None else min(end, length), message)
         for kind, start, end, message in sorted(folder.events, key=lambda event: event.start)
@@ -115,7 +120,9 @@ def _read_run(folder: RunFolder) -> StoredRun:
     summary |= {"beats": len(beats), "good_beats": int(beats["good"].sum())}
     name = (names_in(summary) or [channel.name for channel in channels])[lead]
     calibrated = channels[lead].unit == MILLIVOLTS
-    return StoredRun(summary, header.fs, name, calibrated, length, raw, clean, beats, events, folder.warnings)
+    return StoredRun(
+        summary, header.fs, name, calibrated, length, raw, clean, beats, waves, events, folder.warnings
+    )
 
 
 def _recount(samples: int, fs: float, events: list[Event], lost_so_far: int | None) -> Summary:
@@ -143,6 +150,16 @@ def _good_samples(events: list[Event]) -> int:
         within[kind] += step
         total += until - at if within["good"] and not within[GAP] else 0
     return total
+
+
+def _waves(folder: RunFolder, length: int) -> NDArray[np.void]:
+    def values(row: dict[str, str]) -> tuple[float, ...]:
+        marks = (int(row[name] or NO_MARK) for name in MARKS)
+        return int(row["sample"]), *marks, *(float(row[name] or "nan") for name in MEASURES)
+
+    fields = [(name, ANALYSED_BEAT[name]) for name in ("sample", *MARKS, *MEASURES)]
+    waves = np.fromiter(folder.rows("waves.csv", values), np.dtype(fields))
+    return waves.compress(waves["sample"] < length)
 
 
 def _beat(row: dict[str, str]) -> tuple[float, ...]:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from drivers.source import Samples
+from firmware_sim.core.events import NO_WAVES
+from streaming.medians import INTERVALS, MedianBeat, beat_window, median_beat
 from streaming.outputs.fields import Fields, beat_fields
 from streaming.outputs.interface import Update
 from streaming.outputs.status import GAP, Status
@@ -21,6 +23,7 @@ MOST_POINTS_PER_S = 1000
 MOST_BEATS = 200
 MOST_MESSAGES = 5
 TEMPLATE_EVERY_S = 1.0
+MEDIAN_BEATS = 16
 
 
 @dataclass
@@ -49,6 +52,7 @@ class Feed:
         self._messages: deque[str] = deque(maxlen=MOST_MESSAGES)
         self._templates: list[Samples | None] = [None] * len(info.leads)
         self._template_s = -math.inf
+        self._waves = NO_WAVES
         self._rate_bpm: float | None = None
         self._lock = threading.Lock()
 
@@ -60,6 +64,8 @@ class Feed:
             self._raw.add(update.raw)
             self._clean.add(update.clean)
             self._beats += beats
+            if len(update.waves):
+                self._waves = np.concatenate([self._waves, update.waves])[-MOST_BEATS:]
             self._messages += [f"{clock(event.start / fs)}  {event.message or event.kind}" for event in told]
             # The pipeline is asked here, because it belongs to the run loop's thread.
             self._rate_bpm = status.heart_rate_bpm
@@ -111,7 +117,29 @@ class Feed:
                 if cursor.template_s < self._template_s:
                     cursor.template_s, template = self._template_s, self._templates[lead]
                     frame["template"] = None if template is None else _packed(template[:: self._stride])
+                    frame["median_beat"] = self._median_fields(self._median_beat(lead))
         return frame
+
+    def _median_beat(self, lead: int) -> MedianBeat | None:
+        """Of the last dominant beats, if this is the lead that is analysed."""
+        if lead != self._settings.get("wave_lead"):
+            return None
+        fs, clean = self.info.fs, self._clean
+        (before, after), peaks = beat_window(0, fs), self._waves["sample"]
+        held = (peaks + before >= clean.oldest) & (peaks + after <= clean.total)
+        dominant = np.isin(
+            peaks, [beat["sample"] for beat in self._beats if beat["dominant"] and beat["good"]]
+        )
+        records = self._waves[held & dominant][-MEDIAN_BEATS:]
+        windows = [clean.read(lead, *beat_window(peak, fs)) for peak in records["sample"].tolist()]
+        return median_beat(windows, records, fs)
+
+    def _median_fields(self, beat: MedianBeat | None) -> Fields | None:
+        if beat is None:
+            return None
+        intervals = {name: beat.measures[name] for name in INTERVALS}
+        points = _packed(beat.samples[:: self._stride])
+        return {"points": points, "marks_s": beat.marks_s, "beats": beat.beats, "intervals": intervals}
 
     def _piece(self, ring: "_Ring", column: int, start: int) -> tuple[dict[str, object], int]:
         bucket = 1 if self._stride == 1 else 2 * self._stride

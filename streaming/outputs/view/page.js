@@ -10,7 +10,7 @@ const element = (id) => document.getElementById(id);
 const papers = {
   raw: new Paper(element("raw"), 4, "#4a5563"),
   clean: new Paper(element("clean"), 4, "#101820"),
-  template: new Paper(element("template"), 6, "#101820"),
+  template: new Paper(element("template"), 9, "#101820"),
 };
 
 let stream = null;
@@ -55,7 +55,7 @@ function ended({ may_return }) {
 function opening(message) {
   run = message;
   const series = () => new Series(run.points_per_s, run.history_s);
-  live = { raw: series(), clean: series(), beats: [], template: null };
+  live = { raw: series(), clean: series(), beats: [], template: null, median: null };
   const channel = run.channels[run.channel];
   document.title = `${run.name} · ecgstream`;
   show("source", run.name);
@@ -75,15 +75,20 @@ function frame(message) {
     if (message[name]) live[name].add(message[name].start, unpack(message[name].points));
   }
   live.beats = [...live.beats, ...message.beats].slice(-MOST_BEATS);
-  if (message.template === null) live.template = null;
-  if (message.template) {
-    const points = unpack(message.template);
-    live.template = new Series(run.points_per_s, points.length / run.points_per_s);
-    live.template.add(0, points);
+  if ("template" in message) {
+    live.median = message.median_beat;
+    const packed = live.median?.points ?? message.template;
+    live.template = packed && wholeSeries(unpack(packed));
   }
   showLink("live", frozen ? "Paused; the run goes on" : "Live");
   showFigures(message);
   if (!frozen) redraw();
+}
+
+function wholeSeries(points) {
+  const series = new Series(run.points_per_s, points.length / run.points_per_s);
+  series.add(0, points);
+  return series;
 }
 
 function showFigures(message) {
@@ -144,9 +149,15 @@ function draw() {
     papers[name].sweep(shown[name], shown.beats, calibrated, gain);
     show(`${name}-scale`, `25 mm/s, ${calibrated ? `${gain * MM_PER_MV} mm/mV` : "uncalibrated"}`);
   }
-  if (shown.template) papers.template.still(shown.template, calibrated, gain);
+  if (shown.template) papers.template.still(shown.template, calibrated, gain, shown.median?.marks_s);
   else papers.template.blank();
-  show("template-note", shown.template ? "the dominant beat, enlarged" : "none at present");
+  show("template-name", shown.median ? "Median beat" : "Template");
+  const note = shown.median ? `of the last ${shown.median.beats}, enlarged` : "the dominant beat, enlarged";
+  show("template-note", shown.template ? note : "none at present");
+  for (const { id } of element("intervals").querySelectorAll("dd")) {
+    const ms = shown.median?.intervals[id];
+    show(id, ms ? `${ms.toFixed(0)} ms` : "--");
+  }
 }
 
 function pause(paused) {

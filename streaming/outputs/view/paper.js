@@ -6,6 +6,11 @@ const PULSE_MM = 10; // the margin that holds the 1 mV calibration pulse
 const ERASER_S = 0.25; // the blank ahead of the pen
 const MARK_PX = 8;
 const CLASS_COLOURS = ["#1f6fb5", "#c2560c", "#7a3fb0", "#17803d", "#b5236b", "#0b7c86", "#7d6608", "#55606e"];
+const WAVES = [
+  { name: "P", from: "p_onset", to: "p_end", colour: "#17803d" },
+  { name: "QRS", from: "qrs_onset", to: "qrs_end", colour: "#c2560c" },
+  { name: "ST-T", from: "qrs_end", to: "t_end", colour: "#1f6fb5" },
+];
 
 /** The last seconds of a signal. Points are numbered from the start of the run; NaN is a missing one. */
 export class Series {
@@ -73,13 +78,28 @@ export class Paper {
     if (series.end) this.eraser(x(series.end));
   }
 
-  /** A whole short series, in the middle of the paper. */
-  still(series, calibrated, gain) {
+  /** A whole short series, in the middle of the paper. `marksS` are the times of its waves' marks. */
+  still(series, calibrated, gain, marksS = {}) {
     this.blank();
     const pxPerPoint = (MM_PER_S * this.pxPerMm) / series.pointsPerS;
     this.forgetFit();
     this.fit(series.range(series.end), calibrated, gain);
-    this.trace(series, 0, (index) => this.width / 2 + (index - series.end / 2) * pxPerPoint);
+    const x = (index) => this.width / 2 + (index - series.end / 2) * pxPerPoint;
+    this.shadeWaves(marksS, (timeS) => x(timeS * series.pointsPerS));
+    this.trace(series, 0, x);
+  }
+
+  shadeWaves(marksS, x) {
+    const { pen } = this;
+    Object.assign(pen, { font: "600 10px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+    for (const { name, from, to, colour } of WAVES.filter(({ from, to }) => from in marksS && to in marksS)) {
+      const [left, right] = [x(marksS[from]), x(marksS[to])];
+      pen.fillStyle = `${colour}22`;
+      pen.fillRect(left, 0, right - left, this.height);
+      pen.fillStyle = colour;
+      for (const edge of [left, right]) pen.fillRect(edge - 0.25, 2 * MARK_PX, 0.5, this.height);
+      pen.fillText(name, (left + right) / 2, MARK_PX);
+    }
   }
 
   blank() {

@@ -113,7 +113,8 @@ def test_a_stalled_reader_holds_up_no_live_recording_and_is_told_what_it_missed(
     dropped = sum(line["lines"] for line in of_type("dropped", found))
     states = sum(event.end is None for update in seen.updates for event in update.events)
     assert dropped == output.lines_lost > 0
-    assert len(of_type("beat", found) + of_type("state", found)) + dropped == seen.summary["beats"] + states
+    kept = [line for kind in ("beat", "waves", "state") for line in of_type(kind, found)]
+    assert len(kept) + dropped == seen.summary["beats"] + seen.summary["analysed_beats"] + states
 
 
 def test_a_reader_that_never_comes_back_does_not_keep_a_live_run_from_ending(stalled, monkeypatch):

@@ -48,7 +48,7 @@ def eventful(tmp_path_factory):
 
 @poppler
 def test_the_report_has_the_summary_trend_templates_strips_and_bad_stretches(eventful):
-    first, *strips, last = pages(eventful)
+    first, _, *strips, last = pages(eventful)
     summary = summary_of(eventful)
     assert "ECG report: $x_1$" in first
     assert re.search(
