@@ -68,8 +68,8 @@ def analysis_init(
     return Analysis(stages, allocate(Waiting, 1 << most_waiting.bit_length()))
 
 
-@kernel
-def analysis_process(
+@step
+def analysis_advance(
     stages: Array[Stage],
     queue: Array[Waiting],
     clean: Floats,
@@ -101,6 +101,9 @@ def analysis_process(
         written += 1
 
 
+analysis_process = kernel(analysis_advance)
+
+
 @inline
 def _admit(stage: Stage, queue: Array[Waiting], beats: Array[Beat], given: int) -> int:
     while given < len(beats) and stage.admitted - stage.analysed < len(queue):
@@ -113,7 +116,8 @@ def _admit(stage: Stage, queue: Array[Waiting], beats: Array[Beat], given: int) 
 
 @step
 def _analyse_oldest(stage: Stage, queue: Array[Waiting], due: int, record: AnalysedBeat) -> None:
-    sample, resampler = ring_get(queue, stage.analysed).sample, stage.resampler
+    oldest, resampler, delineator = ring_get(queue, stage.analysed), stage.resampler, stage.delineator
+    sample = oldest.sample
     stage.analysed += 1
     following = ring_get(queue, stage.analysed)
     has_next = stage.analysed < stage.admitted and following.known <= due
@@ -123,8 +127,8 @@ def _analyse_oldest(stage: Stage, queue: Array[Waiting], due: int, record: Analy
     clear_record(record, sample)
     if 0 < resampler.taken - sample < stage.memory:
         ago = ticks_ago(resampler, sample)
-        delineate(stage.delineator, resampler, resampler.count - nearest(ago), rr_before, rr_after)
-        write_record(stage.delineator, ago - real(nearest(ago)), resampler.ticks_per_sample, record)
+        delineate(delineator, resampler, resampler.count - nearest(ago), rr_before, rr_after)
+        write_record(delineator, ago - real(nearest(ago)), resampler.ticks_per_sample, record)
 
 
 @inline

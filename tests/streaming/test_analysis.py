@@ -2,10 +2,14 @@
 
 import copy
 import pickle
+import re
 
+import numba
 import numpy as np
 import pytest
 
+from firmware_sim.analysis.stage import analysis_init, analysis_process
+from firmware_sim.core.events import BEAT, NO_WAVES
 from firmware_sim.presets.table import PRESETS
 from streaming import Pipeline, Result, analyse, detect_beats
 from tests.streaming.drawn_beats import MARKS, VENTRICULAR, Drawn, draw
@@ -117,3 +121,13 @@ def test_every_given_beat_gets_a_record_with_its_marks_in_order(spacing):
         marks = [beat[name] for name in MARKS if beat[name] != -1]
         assert marks == sorted(marks)
         assert all(0 <= mark < len(x) for mark in marks)
+
+
+def test_the_kernel_uses_no_double_precision_on_a_single_precision_trace():
+    state = analysis_init(FS, 0, 1)
+    function = numba.njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True)(analysis_process.py_func)
+    arguments = (*state, np.empty(0, np.float32), np.empty(0, BEAT), False, NO_WAVES)
+    function.compile(tuple(map(numba.typeof, arguments)))
+    code = function.inspect_llvm(function.signatures[0])
+    assert "fmul float" in code
+    assert not re.findall(r".*\bdouble\b.*", code)

@@ -5,22 +5,15 @@ A wave that differs from the template's by more than the noise explains is found
 
 import math
 
-from firmware_sim.analysis.delineation.bounds import Shape, find_qrs, find_wave, height_of, smooth
-from firmware_sim.analysis.delineation.state import R_AT, UNKNOWN, Delineator, Scatter, Template, Wave
-from firmware_sim.analysis.delineation.templates import (
-    distance,
-    dot,
-    forget,
-    learn,
-    match_template,
-    take_beat,
-)
+from firmware_sim.analysis.delineation.bounds import find_p, find_qrs, find_t, height_of, smooth
+from firmware_sim.analysis.delineation.following import follow_qrs, follow_wave
+from firmware_sim.analysis.delineation.state import R_AT, UNKNOWN, Delineator, Smoothed, Template, Wave
+from firmware_sim.analysis.delineation.templates import dot, learn, match_template, take_beat
 from firmware_sim.analysis.ticks import (
-    HALF,
+    NAN,
     ONE,
     RING_TICKS,
     TICK_HZ,
-    TWO,
     ZERO,
     Resampler,
     f32,
@@ -30,42 +23,25 @@ from firmware_sim.analysis.ticks import (
 )
 from firmware_sim.core.jit import inline, step
 from firmware_sim.core.ring import ring_get
-from firmware_sim.core.structs import Array
 
-P_SHAPE = Shape(
-    smoothing=ticks(8),
-    reach=ticks(56),
-    lopsided=f32(0.5),
-    onset_share=f32(0.3),
-    end_share=f32(0.3),
-    inverted=f32(0.8),
-)
-T_SHAPE = Shape(
-    smoothing=ticks(16),
-    reach=ticks(100),
-    lopsided=f32(0.5),
-    onset_share=f32(0.3),
-    end_share=f32(0.3),
-    inverted=f32(1.0),
-)
-
-QRS_BEFORE = ticks(140)  # the furthest that a QRS reaches from its R peak
-QRS_AFTER = ticks(180)
-LONGEST_PR = ticks(360)
-USUAL_T_END = ticks(400)
-LATEST_T_PEAK = f32(125)  # ticks after the R peak at 60 bpm; it follows the root of the R-R interval
+QRS_BEFORE = ticks(180)  # the furthest that a QRS reaches from its R peak
+QRS_AFTER = ticks(200)
+LONGEST_PR = ticks(400)
+SHORTEST_ROOM = ticks(56)  # no wave is looked for in less
+P_SMOOTHING = ticks(16)  # to each side
+T_SMOOTHING = ticks(20)
+USUAL_T_FLANK = f32(80)  # ticks after the R peak at 60 bpm; it follows the root of the R-R interval
 T_CLEARANCE = f32(0.25)  # of the next R-R interval, which is left to that beat's P wave and QRS
-SMALLEST_P = f32(0.015)  # of the QRS's height
-SMALLEST_T = f32(0.015)
-P_COHERENCE = f32(1.0)  # the least power of a template's wave, over its scatter
-T_COHERENCE = f32(0.3)
-LONE_P_SNR = f32(8.0)  # the least power of a P wave that no template confirms, over that of the rest
-LEAST_GAIN = f32(0.35)  # a wave that is smaller than this share of the template's is not that wave
-CHANGE = f32(5.0)  # nor is one that differs by this many times the scatter,
-CHANGE_SHARE = f32(0.3)  # and by this share of the wave's power
-SCATTER_BEATS = f32(8)
-MOST_FOLLOWED = ticks(40)
-RR_WEIGHT = f32(0.125)  # of each interval in their mean
+SMALLEST_WAVE = f32(0.007)  # of the QRS's height
+T_COHERENCE = f32(1.1)  # the least, for a template's wave to count
+P_COHERENCE = f32(0.23)
+IRREGULAR_DOUBT = f32(250)  # times the irregularity squared: fibrillation can mimic a P wave
+MOST_IRREGULARITY = f32(0.31)  # that one beat adds
+P_SNR = f32(0.5)  # the least power of a template's P wave in the beat, over that of the rest of the diastole
+LONE_P_SNR = f32(15)  # and of one that no template confirms
+AROUND_QRS = ticks(100)
+QRS_SNR = f32(6)  # the least power of a QRS, over that around it: noise that passed for a beat has no waves
+RR_WEIGHT = f32(0.2)  # of each beat, in the mean interval and the irregularity
 
 
 @step
@@ -74,8 +50,9 @@ def delineate(
 ) -> None:
     """Sets the delineator's `p`, `qrs` and `t` for the beat at this tick."""
     delineator.p.found = delineator.qrs.found = delineator.t.found = False
-    delineator.rr_before, delineator.rr_after, delineator.shift = rr_before, rr_after, 0
-    _track_rate(delineator, resampler, r_tick)
+    unbroken = rr_before != UNKNOWN and not _has_gap(resampler, r_tick - rr_before, r_tick)
+    delineator.rr_before, delineator.rr_after = rr_before if unbroken else UNKNOWN, rr_after
+    _track_rhythm(delineator)
     take_beat(delineator, resampler, r_tick)
     if delineator.resolves_waves and delineator.first < R_AT - 8 and delineator.last > R_AT + 8:
         match_template(delineator)
@@ -86,17 +63,6 @@ def delineate(
 
 
 @inline
-def _track_rate(delineator: Delineator, resampler: Resampler, r_tick: int) -> None:
-    rr = delineator.rr_before
-    if rr == UNKNOWN or _has_gap(resampler, r_tick - rr, r_tick):
-        delineator.rr_before, delineator.mean_rr = UNKNOWN, ZERO
-    elif delineator.mean_rr > ZERO:
-        delineator.mean_rr += RR_WEIGHT * (real(rr) - delineator.mean_rr)
-    else:
-        delineator.mean_rr = real(rr)
-
-
-@inline
 def _has_gap(resampler: Resampler, first: int, last: int) -> bool:
     missing = 0
     for tick in range(max(first, resampler.count - RING_TICKS), last):
@@ -104,126 +70,105 @@ def _has_gap(resampler: Resampler, first: int, last: int) -> bool:
     return missing > 0
 
 
+@inline
+def _track_rhythm(delineator: Delineator) -> None:
+    before, after = delineator.rr_before, delineator.rr_after
+    if before == UNKNOWN:
+        delineator.mean_rr, delineator.rhythm_beats = real(after if after != UNKNOWN else TICK_HZ), ZERO
+        return
+    delineator.rhythm_beats += ONE if delineator.rhythm_beats * RR_WEIGHT < ONE else ZERO
+    delineator.mean_rr += (real(before) - delineator.mean_rr) / delineator.rhythm_beats
+    if after != UNKNOWN:
+        change = min(real(abs(after - before)) / delineator.mean_rr, MOST_IRREGULARITY)
+        delineator.irregularity += (change - delineator.irregularity) / delineator.rhythm_beats
+
+
 @step
 def _find_waves(delineator: Delineator, template: Template) -> None:
     qrs, slopes = delineator.qrs, delineator.slopes
-    rr = delineator.rr_before if delineator.rr_before != UNKNOWN else delineator.rr_after
-    rr = rr if rr != UNKNOWN else TICK_HZ
+    first = max(delineator.first, R_AT - QRS_BEFORE)
     last = min(delineator.last, R_AT + nearest((ONE - T_CLEARANCE) * real(delineator.rr_after)))
-    first, middle = max(delineator.first, R_AT - QRS_BEFORE), min(last, R_AT + QRS_AFTER)
     learn(template, slopes, first, last)
-    find_qrs(template.slopes, first, middle, qrs)
+    _find_qrs(delineator, template, first, min(last, R_AT + QRS_AFTER))
     if not qrs.found:
         return
     onset, end = nearest(qrs.onset), nearest(qrs.end)
-    qrs.onset += _follow(template.slopes, slopes, onset - 2, (onset + R_AT) // 2 + 2, 4)
-    qrs.end += _follow(template.slopes, slopes, (end + R_AT) // 2 - 1, end + 3, 4)
-    _find_t(delineator, template, end + 2, last, rr)
+    usual_flank = USUAL_T_FLANK * f32(math.sqrt(delineator.mean_rr / real(TICK_HZ)))
+    if last - end > SHORTEST_ROOM:
+        _find_t(delineator, template, onset, end + 2, last, usual_flank)
 
+    # The atria have the stretch from the end of the last T wave. If that was not found, this one stands in.
     t_end = delineator.previous_t_end
     if t_end == 0:
-        t_end = nearest(delineator.t.end) - R_AT if delineator.t.found else min(rr // 2, USUAL_T_END)
-    quiet_from = max(delineator.first, R_AT - rr + t_end)
-    learn(template, slopes, quiet_from, first)
-    _find_p(delineator, template, quiet_from, onset)
+        t_end = nearest(delineator.t.end) - R_AT if delineator.t.found else nearest(usual_flank) + 10
+    rr = delineator.rr_before if delineator.rr_before != UNKNOWN else nearest(delineator.mean_rr)
+    diastole = max(delineator.first, R_AT - rr + t_end)
+    learn(template, slopes, diastole, first)
+    if onset - diastole >= SHORTEST_ROOM:
+        _find_p(delineator, template, diastole, onset)
 
 
 @step
-def _find_t(delineator: Delineator, template: Template, first: int, last: int, rr: int) -> None:
+def _find_qrs(delineator: Delineator, template: Template, first: int, last: int) -> None:
+    qrs, slopes = delineator.qrs, template.slopes
+    find_qrs(slopes, first, last, qrs)
+    if qrs.found:
+        onset, end = nearest(qrs.onset), nearest(qrs.end)
+        inside = dot(slopes, slopes, onset, end, 0)
+        around = dot(slopes, slopes, onset - AROUND_QRS, end + AROUND_QRS, 0) - inside
+        qrs.found = inside * real(2 * AROUND_QRS) > QRS_SNR * around * real(end - onset)
+        if qrs.found and follow_qrs(delineator, template, qrs):
+            find_qrs(delineator.slopes, first, last, qrs)
+
+
+@step
+def _find_t(
+    delineator: Delineator, template: Template, onset: int, first: int, last: int, usual_flank: float
+) -> None:
     t = delineator.t
-    if last - first < T_SHAPE.reach:
-        return
-    usual_rr = max(delineator.mean_rr, real(rr))
-    latest = R_AT + nearest(LATEST_T_PEAK * f32(math.sqrt(usual_rr / real(TICK_HZ))))
-    coherence, changed = _compare(delineator, template, template.t, first, last, latest, T_SHAPE, t)
+    smooth(template.slopes, first, last, T_SMOOTHING, delineator.usual)
+    smooth(delineator.slopes, first, last, T_SMOOTHING, delineator.own)
+    isoelectric = ZERO
+    for i in range(onset, first):
+        isoelectric -= template.slopes[i]
+    find_t(delineator.usual, first, last, usual_flank, isoelectric, t)
+    coherence, changed = follow_wave(delineator, template, template.t, first, last, t)
+    changed |= template.weights[first] == ONE
     if changed:
-        find_wave(delineator.own, first, last, latest, T_SHAPE, t)
-    cut_short = last == delineator.last and t.end > real(last - T_SHAPE.reach // 2)
-    t.found &= abs(t.height) > SMALLEST_T * delineator.qrs.height and not cut_short
-    t.found &= changed or coherence > T_COHERENCE
+        find_t(delineator.own, first, last, usual_flank, isoelectric, t)
+    cut_short = last == delineator.last and max(t.end - real(R_AT), usual_flank) > real(
+        last - R_AT - SHORTEST_ROOM
+    )
+    t.found &= abs(t.height) > SMALLEST_WAVE * delineator.qrs.height and not cut_short
+    t.found &= (changed or coherence > T_COHERENCE) and delineator.qrs.end < t.peak < t.end
 
 
 @step
-def _find_p(delineator: Delineator, template: Template, quiet_from: int, last: int) -> None:
-    p, own = delineator.p, delineator.own
-    first = max(quiet_from, last - LONGEST_PR)
-    if last - first < P_SHAPE.reach:
-        return
-    coherence, changed = _compare(delineator, template, template.p, first, last, last, P_SHAPE, p)
-    if changed or not (p.found and coherence > P_COHERENCE):
-        smooth(delineator.slopes, quiet_from, last, P_SHAPE.smoothing, own)
-        find_wave(own, first, last, last, P_SHAPE, p)
-        onset, end = nearest(p.onset), nearest(p.end)
-        inside = dot(own.slopes, own.slopes, onset, end, 0)
-        outside = dot(own.slopes, own.slopes, quiet_from, last, 0) - inside
-        rest = last - quiet_from - (end - onset)
-        p.found &= rest >= P_SHAPE.reach and inside * real(rest) > LONE_P_SNR * outside * real(end - onset)
-    cut_short = first == delineator.first and p.onset < real(first + 3)
-    p.found &= abs(p.height) > SMALLEST_P * delineator.qrs.height and not cut_short
-    p.end = min(p.end, delineator.qrs.onset)
+def _find_p(delineator: Delineator, template: Template, diastole: int, last: int) -> None:
+    p, lone, own = delineator.p, delineator.lone, delineator.own
+    first = max(diastole, last - LONGEST_PR)
+    smooth(template.slopes, first, last, P_SMOOTHING, delineator.usual)
+    smooth(delineator.slopes, diastole, last, P_SMOOTHING, own)
+    find_p(delineator.usual, first, last, p)
+    coherence, changed = follow_wave(delineator, template, template.p, first, last, p)
+    doubt = ONE + IRREGULAR_DOUBT * delineator.irregularity * delineator.irregularity
+    p.found &= coherence > P_COHERENCE * doubt and not _p_snr(own, p, diastole, last) < P_SNR * doubt
+    if changed or not p.found:
+        find_p(own, first, last, lone)
+        if lone.found and _p_snr(own, lone, diastole, last) > LONE_P_SNR:
+            p.found, p.onset, p.peak, p.end = True, lone.onset, lone.peak, lone.end
+    cut_short = first == delineator.first and p.onset < real(first + P_SMOOTHING)
+    p.onset, p.end = max(p.onset, real(diastole + 1)), min(p.end, delineator.qrs.onset)
+    feet = nearest(p.onset) - P_SMOOTHING, nearest(p.end) + P_SMOOTHING  # the smoothing has spread the wave
+    p.height = height_of(own.levels, feet[0], nearest(p.peak), feet[1])
+    p.found &= abs(p.height) > SMALLEST_WAVE * delineator.qrs.height and not cut_short
     p.found &= p.onset < p.peak < p.end
 
 
 @step
-def _compare(
-    delineator: Delineator,
-    template: Template,
-    scatter: Scatter,
-    first: int,
-    last: int,
-    latest_peak: int,
-    shape: Shape,
-    wave: Wave,
-) -> tuple[float, bool]:
-    """Finds a wave on the template, and moves its marks to where the beat has them.
-
-    Returns the wave's power over its scatter, and whether the beat's wave is another.
-    """
-    own, usual = delineator.own, delineator.usual
-    smooth(template.slopes, first, last, shape.smoothing, usual)
-    smooth(delineator.slopes, first, last, shape.smoothing, own)
-    find_wave(usual, first, last, latest_peak, shape, wave)
-    onset, peak, end = nearest(wave.onset), nearest(wave.peak), nearest(wave.end)
-    beats = template.weights[peak]
-    if not wave.found or beats < TWO:
-        return ZERO, True
-
-    early = _follow(usual.slopes, own.slopes, onset - 2, peak + 1, MOST_FOLLOWED)
-    late = _follow(usual.slopes, own.slopes, peak, end + 3, MOST_FOLLOWED)
-    wave.onset, wave.peak, wave.end = wave.onset + early, wave.peak + HALF * (early + late), wave.end + late
-    wave.height = height_of(own.levels, nearest(wave.onset), nearest(wave.peak), nearest(wave.end))
-    wave.found = wave.onset < wave.peak < wave.end
-
-    shift, per_tick = nearest(HALF * (early + late)), ONE / real(end - onset)
-    power = per_tick * dot(usual.slopes, usual.slopes, onset, end, 0)
-    shared = per_tick * dot(usual.slopes, own.slopes, onset, end, shift)
-    # The beat is part of the template, which hides some of the difference.
-    misfit = per_tick * distance(usual.slopes, own.slopes, onset, end, shift) * beats / (beats - ONE)
-    stands_out = scatter.beats > ONE and misfit > CHANGE * scatter.power and misfit > CHANGE_SHARE * power
-    changed = stands_out or shared < LEAST_GAIN * power
-    scatter.changes = scatter.changes + 1 if stands_out else 0
-    if scatter.changes > 2:
-        forget(template, delineator.slopes, first, last)
-        scatter.beats, scatter.changes = ZERO, 0
-    elif not stands_out:
-        scatter.beats = min(scatter.beats + ONE, SCATTER_BEATS)
-        scatter.power += (misfit - scatter.power) / scatter.beats
-    return power / scatter.power, changed
-
-
-@step
-def _follow(usual: Array[float], own: Array[float], first: int, last: int, most: int) -> float:
-    """How much later the beat has this stretch of its template. The worse they fit, the less is believed."""
-    shift, here = 0, distance(usual, own, first, last, 0)
-    before, after = distance(usual, own, first, last, -1), distance(usual, own, first, last, 1)
-    while min(before, after) < here and abs(shift) < most:
-        if before < after:
-            shift -= 1
-            before, here, after = distance(usual, own, first, last, shift - 1), before, here
-        else:
-            shift += 1
-            before, here, after = here, after, distance(usual, own, first, last, shift + 1)
-    energy, bend = dot(usual, usual, first, last, 0), before + after - TWO * here
-    if not (here < energy and here <= min(before, after) and bend > ZERO):
-        return ZERO
-    return (real(shift) + HALF * (before - after) / bend) * (ONE - here / energy)
+def _p_snr(own: Smoothed, p: Wave, diastole: int, last: int) -> float:
+    """The P wave's power over that of the rest of the diastole, or NaN if too little is left of that."""
+    onset, end = max(nearest(p.onset), diastole), min(nearest(p.end) + 2, last)
+    inside, rest = dot(own.slopes, own.slopes, onset, end, 0), last - diastole - (end - onset)
+    outside = dot(own.slopes, own.slopes, diastole, onset, 0) + dot(own.slopes, own.slopes, end, last, 0)
+    return inside * real(rest) / (outside * real(end - onset)) if rest >= SHORTEST_ROOM else NAN

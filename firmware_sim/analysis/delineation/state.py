@@ -26,7 +26,7 @@ class Scatter:
 
     power: F32  # the mean square of the difference in slope
     beats: F32  # in that mean
-    changes: I32  # beats in a row whose wave was another
+    changes: I32  # beats in a row in which it had changed
 
 
 class Template:
@@ -34,6 +34,7 @@ class Template:
     weights: Window  # how many beats each tick is the mean of
     use: F32  # its beats, the older counting less
     p: Scatter
+    qrs: Scatter
     t: Scatter
 
 
@@ -50,13 +51,16 @@ class Delineator:
     shift: I32  # of the window, which aligns the beat with its template
     rr_before: I32
     rr_after: I32
-    mean_rr: F32  # of the last beats; 0 if there is none
+    mean_rr: F32  # of the last beats
+    irregularity: F32  # the mean change from one of their intervals to the next, as a share of that
+    rhythm_beats: F32  # in those two means
     template: I32  # which one the beat matched, or began
     qrs_misfit: F32  # the energy of its difference from the nearest template, as a share of its own
     previous_t_end: I32  # after that beat's R peak; 0 if it was not found
     p: Wave
     qrs: Wave
     t: Wave
+    lone: Wave  # scratch: one that is found on the beat alone
     own: Smoothed  # scratch: one wave of the beat
     usual: Smoothed  # and of its template
     templates: Annotated[Array[Template], TEMPLATES]

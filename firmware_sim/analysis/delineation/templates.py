@@ -13,7 +13,7 @@ from firmware_sim.core.structs import Array
 TEMPLATE_BEATS = f32(16)  # more average more noise away, and follow a slow change later
 MATCH_REACH = ticks(80)  # to each side of the R peak
 MOST_SHIFT = ticks(12)
-MOST_MISFIT = f32(0.25)  # of the QRS's energy; lower begins new templates in noise
+MOST_MISFIT = f32(0.35)  # of the QRS's energy; lower begins new templates in noise
 USE_KEPT = f32(0.95)  # at each beat
 
 
@@ -64,8 +64,8 @@ def match_template(delineator: Delineator) -> None:
 def _restart(template: Template) -> None:
     for i in range(WINDOW):
         template.slopes[i] = template.weights[i] = ZERO
-    template.use = template.p.beats = template.t.beats = ZERO
-    template.p.changes = template.t.changes = 0
+    template.use = template.p.beats = template.qrs.beats = template.t.beats = ZERO
+    template.p.changes = template.qrs.changes = template.t.changes = 0
 
 
 @step

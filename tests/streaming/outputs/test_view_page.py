@@ -76,7 +76,7 @@ def test_the_trace_moves_the_rate_is_right_and_lead_off_shows(page):
         assert picture(page, "clean") != before[1]
         expect(page.locator("#template-note")).to_contain_text("of the last")
         assert page.inner_text("#template-name") == "Median beat"
-        assert int(page.inner_text("#qrs_ms").removesuffix(" ms")) == pytest.approx(110, abs=40)
+        assert int(page.inner_text("#qrs_ms").removesuffix(" ms")) == pytest.approx(130, abs=25)
 
         source.feed([Block(np.full((FS, 1), np.nan), lead_off=True)])
         expect(page.locator("#state")).to_have_text("Lead off")
