@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.core.events import BEAT, STATE_CHANGE
-from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker, track_block
+from firmware_sim.detector.float_input import detect_block, float_input_init, most_beats, most_changes
 
 
 def detect_beats(x: ArrayLike, fs: float) -> NDArray[np.int64]:
@@ -12,7 +12,7 @@ def detect_beats(x: ArrayLike, fs: float) -> NDArray[np.int64]:
 
     These are the beats that a `Pipeline` reports. Of several leads, shaped (n, leads), the first is used.
     """
-    tracker = new_tracker(fs)
+    source = float_input_init(fs)
     samples = np.asarray(x, np.float64)
     if samples.ndim == 2 and 0 < samples.shape[1] <= max(len(samples), 1):
         samples = samples[:, 0]
@@ -23,5 +23,5 @@ def detect_beats(x: ArrayLike, fs: float) -> NDArray[np.int64]:
     lead.flags.writeable = False
     beats = np.empty(most_beats(len(lead), fs), BEAT)
     changes = np.empty(most_changes(len(lead), fs), STATE_CHANGE)
-    found, _ = track_block(tracker, lead, True, beats, changes)
+    found, _ = detect_block(source, lead, True, beats, changes)
     return beats["sample"][:found].copy()

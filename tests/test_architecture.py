@@ -85,7 +85,7 @@ def test_a_layer_of_the_firmware_imports_only_from_those_below_it():
 def test_no_kernel_takes_an_untyped_argument():
     for name, _ in sources("firmware_sim"):
         for function, decorators in functions_of(name):
-            if decorators & COMPILERS and "detector" not in name:
+            if decorators & COMPILERS:
                 types = " ".join(ast.unparse(argument.annotation) for argument in function.args.args)
                 assert not re.search(r"\b(Any|Record|Records|Buffer)\b", types), f"{name}: {function.name}"
 

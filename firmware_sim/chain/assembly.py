@@ -11,7 +11,7 @@ from firmware_sim.chain.stream import Design, Stream
 from firmware_sim.core.events import BEAT, STATE_CHANGE
 from firmware_sim.core.ring import rings_init
 from firmware_sim.core.structs import Records, Samples, allocate
-from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker
+from firmware_sim.detector.float_input import float_input_init, float_input_lengths, most_beats, most_changes
 from firmware_sim.mains import mains_init
 
 Events = tuple[Records, Records]  # buffers for beats, and for changes of state
@@ -41,8 +41,8 @@ class Chain:
 
     def __init__(self, kernel: BlockKernel, design: Design[Any], config: ChainConfig) -> None:
         fs, leads, mains, beat_lead, first_sample = config
-        streams, detector = allocate(Stream), new_tracker(fs)
-        stream, detector["samples"] = streams[0], first_sample
+        streams, detector = allocate(Stream, 1, **float_input_lengths()), float_input_init(fs)
+        stream, detector[0].samples = streams[0], first_sample
         stream.fs, stream.hop, stream.lag, stream.detector = fs, design.hop, design.lag, detector[0]
         stream.now, stream.emitted, stream.end = first_sample, first_sample, np.iinfo(np.int64).max
         stream.beat_lead = beat_lead if design.detects and beat_lead is not None else -1

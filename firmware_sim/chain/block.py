@@ -9,7 +9,7 @@ from firmware_sim.core.events import Beat, StateChange
 from firmware_sim.core.jit import inline, kernel, step
 from firmware_sim.core.ring import hop_at, ring_put, ring_slot
 from firmware_sim.core.structs import Array, Samples, T
-from firmware_sim.detector.float_input import finish_track, track
+from firmware_sim.detector.float_input import float_input_flush, float_input_process
 from firmware_sim.mains import Canceller, mains_process
 
 # What a call is asked to do. Only a profiler runs the stages apart, on at most the rest of a hop.
@@ -98,9 +98,11 @@ def _detect(stream: Stream, x: Samples, reports: Reports) -> None:
     detector, (beats, changes) = stream.detector, reports
     n_beats, n_changes = stream.beats_found, stream.changes_found
     if stream.now < stream.end:
-        n_beats, n_changes = track(detector, x, stream.lead_off, beats, n_beats, changes, n_changes)
+        n_beats, n_changes = float_input_process(
+            detector, x, stream.lead_off, beats, n_beats, changes, n_changes
+        )
     else:
-        n_beats, n_changes = finish_track(detector, beats, n_beats, changes, n_changes)
+        n_beats, n_changes = float_input_flush(detector, beats, n_beats, changes, n_changes)
         stream.detector_flushed = True
     stream.beats_found, stream.changes_found = n_beats, n_changes
     stream.state, stream.heart_rate_bpm = detector.state, detector.heart_rate_bpm

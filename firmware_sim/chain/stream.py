@@ -7,16 +7,14 @@ the one and after the other, every sample is missing.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, NamedTuple
+from typing import Annotated, Generic, NamedTuple
 
 from firmware_sim.core.events import RECENT_BEATS, Beat, StateChange
 from firmware_sim.core.structs import F64, I64, U8, Array, Bool, Samples, T
-from firmware_sim.detector.float_input import TRACKER
+from firmware_sim.detector.float_input import FloatInput
 
 # The rings that every preset has, for each lead. Those after them are its own.
 INPUT, OUTPUT = range(2)
-
-FloatInput = Annotated[Any, TRACKER]
 
 
 class Stream:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -12,9 +12,6 @@ from firmware_sim.core.cache_files import cache_on_disk
 from firmware_sim.core.numba_patches import kernel_options, step_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# One element of a structured array. numba reads its fields as attributes, which mypy cannot follow.
-Record: TypeAlias = Any
 
 _FIRMWARE = {"_nrt": False, "error_model": "numpy"}
 _STEP = {**_FIRMWARE, "no_cfunc_wrapper": True, **step_options()}

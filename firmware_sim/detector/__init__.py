@@ -1,20 +1,21 @@
 """The beat detector: causal, 32-bit integer, and bounded in state and in time per sample.
 
-    counts -> sampling (200 ticks a second) -> bands -> candidates -> decision -> report -> beats
+    counts -> sampling -> tone -> impulses -> bands -> candidates -> decision -> report -> beats
 
-`decision` goes by the `evidence`. `levels`, `shapes` and `rr_estimate` remember what recent beats were like,
-and `signal_state` judges the signal as a whole.
+`waveform`, `pacing` and `repetition` describe a candidate further, and `evidence` scores it for `decision`.
+`amplitudes`, `shapes` and `rr_estimate` remember what recent beats were like, and `signal_state` judges the
+signal as a whole. docs/detector.md follows one beat through them.
 """
 
-from firmware_sim.detector.core import detect, finish_detect
+from firmware_sim.detector.core import detector_flush, detector_process
 from firmware_sim.detector.state import (
     DETECTOR,
     LARGEST_COUNT,
     LEAD_OFF_COUNT,
     MISSING_COUNT,
     RAW_BEAT,
+    detector_init,
     most_beats,
-    new_detector,
 )
 
 __all__ = [
@@ -23,8 +24,8 @@ __all__ = [
     "LEAD_OFF_COUNT",
     "MISSING_COUNT",
     "RAW_BEAT",
-    "detect",
-    "finish_detect",
+    "detector_flush",
+    "detector_init",
+    "detector_process",
     "most_beats",
-    "new_detector",
 ]

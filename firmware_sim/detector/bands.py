@@ -1,16 +1,16 @@
 """Pan and Tompkins's integer filters, with the misprints of later papers corrected.
 
-The slow band is theirs. The other two are the same equations with shorter spans. With the derivative,
+The 10 Hz band is theirs. The other two are the same equations with shorter spans. With the derivative,
 they peak near these frequencies:
 
-    slow    10 Hz   wide beats; clear of muscle noise and hum
-    fast    20 Hz   above the P and T waves; its envelope proposes the candidates
-    sharp   30 Hz   the edges of a QRS; clear of electrode motion
+    10 Hz   wide beats; clear of muscle noise and hum
+    20 Hz   above the P and T waves; its envelope proposes the candidates
+    30 Hz   the edges of a QRS; clear of electrode motion
 
 The equations are arranged so that only `sum_twice` is recursive, and the rest vectorises. The results are the
 same to the bit.
 
-Bit budget, for |x| <= 2**18 in the slow band (the others have smaller gains). Nothing saturates. The sums
+Bit budget, for |x| <= 2**18 in the 10 Hz band (the others have smaller gains). Nothing saturates. The sums
 wrap, which leaves every difference of them exact as long as it fits 32 bits itself.
 
     low-pass       gain 36          24 bits and a sign
@@ -19,24 +19,14 @@ wrap, which leaves every difference of them exact as long as it fits 32 bits its
     squares        slopes are shifted until they take 13 bits, so 30 squares sum to under 2**31
 """
 
-from firmware_sim.core.fixed_point import (
-    OCTAVE,
-    Int,
-    Ints,
-    at,
-    bit_length,
-    i32,
-    level_of,
-    magnitude,
-    put,
-    quotient,
-)
-from firmware_sim.core.jit import Record, inline, step, vector_step
-from firmware_sim.detector.state import HISTORY, SPARE
+from firmware_sim.core.fixed_point import OCTAVE_Q8, at, bit_length, i32, log2_q8_of, magnitude, put, quotient
+from firmware_sim.core.jit import inline, step, vector_step
+from firmware_sim.core.structs import Array
+from firmware_sim.detector.state import HISTORY, SPARE, Detector
 
-SLOW_LOW_SPAN, SLOW_HIGH_SPAN = 6, 32
-FAST_LOW_SPAN, FAST_HIGH_SPAN = 4, 12  # a double zero at 50 Hz
-SHARP_LOW_SPAN, SHARP_HIGH_SPAN = 3, 4
+BAND10_LOW_SPAN, BAND10_HIGH_SPAN = 6, 32
+BAND20_LOW_SPAN, BAND20_HIGH_SPAN = 4, 12  # a double zero at 50 Hz
+BAND30_LOW_SPAN, BAND30_HIGH_SPAN = 3, 4
 DERIVATIVE_SPAN = 4
 INTEGRATION_TICKS = 30
 ENVELOPE_TICKS = 16  # 80 ms, a normal QRS
@@ -47,43 +37,43 @@ def _delay_ticks(low_span: int, high_span: int) -> int:
     return low_span - 1 + high_span // 2 + DERIVATIVE_SPAN // 2
 
 
-SLOW_DELAY = _delay_ticks(SLOW_LOW_SPAN, SLOW_HIGH_SPAN)
-FAST_DELAY = _delay_ticks(FAST_LOW_SPAN, FAST_HIGH_SPAN)
-SHARP_DELAY = _delay_ticks(SHARP_LOW_SPAN, SHARP_HIGH_SPAN)
+BAND10_DELAY = _delay_ticks(BAND10_LOW_SPAN, BAND10_HIGH_SPAN)
+BAND20_DELAY = _delay_ticks(BAND20_LOW_SPAN, BAND20_HIGH_SPAN)
+BAND30_DELAY = _delay_ticks(BAND30_LOW_SPAN, BAND30_HIGH_SPAN)
 
 
 @inline
-def sum_twice(s: Ints, n: Int, x: Int) -> None:
+def sum_twice(s: Array[int], n: int, x: int) -> None:
     """s(n) = 2s(n-1) - s(n-2) + x(n): the low-pass's recursion, which every band shares."""
     put(s, n, i32(2 * at(s, n - 1) + i32(x - at(s, n - 2))))
 
 
 @inline
-def sum_once(s: Ints, n: Int) -> Int:
+def sum_once(s: Array[int], n: int) -> int:
     """x(0) + ... + x(n), from the sums of `sum_twice`."""
     return i32(at(s, n) - at(s, n - 1))
 
 
 @inline
-def tick_at(s: Ints, n: Int) -> Int:
+def tick_at(s: Array[int], n: int) -> int:
     """x(n), from the sums of `sum_twice`."""
     return i32(at(s, n) - 2 * at(s, n - 1) + at(s, n - 2))
 
 
 @inline
-def low_pass(s: Ints, n: Int, span: Int) -> Int:
+def low_pass(s: Array[int], n: int, span: int) -> int:
     """y(n) = 2y(n-1) - y(n-2) + x(n) - 2x(n-span) + x(n-2 span), from the sums of `sum_twice`."""
     return i32(at(s, n) - 2 * at(s, n - span) + at(s, n - 2 * span))
 
 
 @inline
-def high_pass_rise(x: Ints, n: Int, span: Int) -> Int:
+def high_pass_rise(x: Array[int], n: int, span: int) -> int:
     """y(n) - y(n-1) = span (x(n - span/2) - x(n - span/2 - 1)) - x(n) + x(n-span)"""
     return i32(span * (at(x, n - span // 2) - at(x, n - span // 2 - 1)) - at(x, n) + at(x, n - span))
 
 
 @inline
-def derivative(low: Ints, n: Int, span: Int) -> Int:
+def derivative(low: Array[int], n: int, span: int) -> int:
     """(y(n) + 2y(n-1) - 2y(n-3) - y(n-4)) / 8 of the high-pass y, from its last four rises."""
     outer = high_pass_rise(low, n, span) + high_pass_rise(low, n - 3, span)
     inner = high_pass_rise(low, n - 1, span) + high_pass_rise(low, n - 2, span)
@@ -91,23 +81,23 @@ def derivative(low: Ints, n: Int, span: Int) -> Int:
 
 
 @inline
-def filter_bands(detector: Record, first: int, stop: int) -> None:
-    trace, slow, fast, sharp = detector.trace, detector.slow, detector.fast, detector.sharp
+def filter_bands(detector: Detector, first: int, stop: int) -> None:
+    trace, band10, band20, band30 = detector.trace, detector.band10, detector.band20, detector.band30
     for slot in range(first, stop):
-        put(slow.low, slot, low_pass(trace, slot, SLOW_LOW_SPAN))
-        put(fast.low, slot, low_pass(trace, slot, FAST_LOW_SPAN))
-        put(sharp.low, slot, low_pass(trace, slot, SHARP_LOW_SPAN))
+        put(band10.low, slot, low_pass(trace, slot, BAND10_LOW_SPAN))
+        put(band20.low, slot, low_pass(trace, slot, BAND20_LOW_SPAN))
+        put(band30.low, slot, low_pass(trace, slot, BAND30_LOW_SPAN))
     # A loop for each band: in a shared one, LLVM sees a dependence and takes two ticks at a time, not eight.
     for slot in range(first, stop):
-        put(slow.slope, slot, derivative(slow.low, slot, SLOW_HIGH_SPAN))
+        put(band10.slope, slot, derivative(band10.low, slot, BAND10_HIGH_SPAN))
     for slot in range(first, stop):
-        put(fast.slope, slot, magnitude(derivative(fast.low, slot, FAST_HIGH_SPAN)))  # nothing needs its sign
+        put(band20.slope, slot, magnitude(derivative(band20.low, slot, BAND20_HIGH_SPAN)))
     for slot in range(first, stop):
-        put(sharp.slope, slot, derivative(sharp.low, slot, SHARP_HIGH_SPAN))
+        put(band30.slope, slot, derivative(band30.low, slot, BAND30_HIGH_SPAN))
 
 
 @vector_step
-def slide(line: Ints, block: Int, needed: Int) -> None:
+def slide(line: Array[int], block: int, needed: int) -> None:
     """Keeps so many slots of history, and all after them. Four at a time, which halves a Cortex-M's cost."""
     end = i32(len(line) - block)
     for slot in range(i32(end - (i32(end - HISTORY + needed + 3) & ~3)), end, 4):
@@ -118,23 +108,23 @@ def slide(line: Ints, block: Int, needed: Int) -> None:
 
 
 @step
-def slide_lines(detector: Record) -> None:
+def slide_lines(detector: Detector) -> None:
     """Forgets the oldest block of ticks."""
-    block = len(detector.fast.low) - HISTORY - SPARE
+    block = len(detector.band20.low) - HISTORY - SPARE
     slide(detector.trace, block, HISTORY - 1)
     slide(detector.gaps, block, HISTORY - 1)
-    slide(detector.slow.low, block, SLOW_HIGH_SPAN + DERIVATIVE_SPAN)
-    slide(detector.slow.slope, block, HISTORY)
-    slide(detector.fast.low, block, HISTORY)
-    slide(detector.fast.slope, block, HISTORY)
-    slide(detector.sharp.low, block, HISTORY // 2)
-    slide(detector.sharp.slope, block, HISTORY)
+    slide(detector.band10.low, block, BAND10_HIGH_SPAN + DERIVATIVE_SPAN)
+    slide(detector.band10.slope, block, HISTORY)
+    slide(detector.band20.low, block, HISTORY)
+    slide(detector.band20.slope, block, HISTORY)
+    slide(detector.band30.low, block, HISTORY // 2)
+    slide(detector.band30.slope, block, HISTORY)
     detector.slot = i32(detector.slot - block)
     detector.filled = i32(detector.filled - block)
 
 
 @inline
-def bits_needed(values: Ints, first: Int, count: Int) -> Int:
+def bits_needed(values: Array[int], first: int, count: int) -> int:
     largest = i32(0)
     for offset in range(count):
         largest = max(largest, magnitude(at(values, first + offset)))
@@ -142,12 +132,12 @@ def bits_needed(values: Ints, first: Int, count: Int) -> Int:
 
 
 @vector_step
-def bits_in_window(slope: Ints, first: Int) -> Int:
+def bits_in_window(slope: Array[int], first: int) -> int:
     return bits_needed(slope, first, INTEGRATION_TICKS)
 
 
 @vector_step
-def sum_squares(slope: Ints, first: Int, shift: Int) -> Int:
+def sum_squares(slope: Array[int], first: int, shift: int) -> int:
     total = i32(0)
     for offset in range(INTEGRATION_TICKS):
         value = i32(at(slope, first + offset) >> (shift & 31))
@@ -156,21 +146,21 @@ def sum_squares(slope: Ints, first: Int, shift: Int) -> Int:
 
 
 @step
-def integrate_squares(slope: Ints, first: Int) -> tuple[Int, Int]:
+def integrate_squares(slope: Array[int], first: int) -> tuple[int, int]:
     """The mean square of 30 slopes, and the bits that each was shifted by to fit."""
     shift = i32(max(bits_in_window(slope, first) - SQUARE_BITS, 0))
     return quotient(sum_squares(slope, first, shift), INTEGRATION_TICKS), shift
 
 
 @step
-def integrated_level(slope: Ints, first: Int) -> Int:
-    """The level of Pan and Tompkins's integrated signal, as an amplitude."""
+def integrated_q8(slope: Array[int], first: int) -> int:
+    """Pan and Tompkins's integrated signal, as a log amplitude."""
     mean_square, shift = integrate_squares(slope, first)
-    return i32((level_of(mean_square) >> 1) + shift * OCTAVE)
+    return i32((log2_q8_of(mean_square) >> 1) + shift * OCTAVE_Q8)
 
 
 @vector_step
-def envelope(slope: Ints, first: Int) -> Int:
+def envelope(slope: Array[int], first: int) -> int:
     """Magnitudes in place of squares, so that one spike does not outweigh a whole QRS."""
     total = i32(0)
     for offset in range(ENVELOPE_TICKS):
@@ -179,5 +169,5 @@ def envelope(slope: Ints, first: Int) -> Int:
 
 
 @step
-def envelope_level(slope: Ints, first: Int) -> Int:
-    return level_of(envelope(slope, first))
+def envelope_q8(slope: Array[int], first: int) -> int:
+    return log2_q8_of(envelope(slope, first))

@@ -1,97 +1,102 @@
-"""Every crest of the fast band's envelope might be a beat. Each is measured, and matched to known shapes."""
+"""Every peak of the 20 Hz band's envelope might be a beat. Each is measured, and matched to known shapes."""
 
-from firmware_sim.core.fixed_point import OCTAVE, Int, at, clamp, i32, level_of, scaled, since
-from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.fixed_point import OCTAVE_Q8, at, clamp, i32, log2_q8_of, q4, q8, scaled, since
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get
+from firmware_sim.detector.amplitudes import CLOSE_MATCH_Q10, prominence_q8, sharpness_q8, size_q8, snr_q8
 from firmware_sim.detector.bands import (
+    BAND10_DELAY,
+    BAND20_DELAY,
+    BAND30_DELAY,
     ENVELOPE_TICKS,
-    FAST_DELAY,
     INTEGRATION_TICKS,
-    SHARP_DELAY,
-    SLOW_DELAY,
-    envelope_level,
-    integrated_level,
+    envelope_q8,
+    integrated_q8,
 )
-from firmware_sim.detector.correlation import best_shift, correlation, take_view
-from firmware_sim.detector.evidence import FAMILIAR, SMALLEST, SMALLEST_RHYTHM, is_certain_t_wave
-from firmware_sim.detector.levels import UNMISTAKABLE, clearance, contrast, sharpness, size
+from firmware_sim.detector.correlation import best_shift, correlation, normalise_window
+from firmware_sim.detector.evidence import MATCHED_Q10, SMALLEST_Q8, SMALLEST_RHYTHM_Q8, is_certain_t_wave
 from firmware_sim.detector.pacing import strike_spikes
 from firmware_sim.detector.r_peak import SETTLING_REACH, farthest, find_r_peak, peak_sample, smooth
 from firmware_sim.detector.repetition import find_twin
 from firmware_sim.detector.sampling import IMPULSE, IN_LONG_GAP, is_coarse
 from firmware_sim.detector.shapes import ESTABLISHED_BEATS
-from firmware_sim.detector.state import FAST, QUEUE, REACH, SHARP, SLOW, SPAN, VIEW_POINTS, ticks
+from firmware_sim.detector.state import (
+    BAND10,
+    BAND20,
+    BAND30,
+    HEIGHT,
+    REACH,
+    WINDOW_POINTS,
+    Candidate,
+    Detector,
+    ShapeClass,
+    ticks,
+)
 from firmware_sim.detector.waveform import DOUBTFUL, OSCILLATION, PLAUSIBLE, judge_waveform
 
-CREST_DELAY = FAST_DELAY + ENVELOPE_TICKS // 2
-MEASURE_AGE = ticks(195)  # of a crest's centre, when the slow band has passed it
+ENVELOPE_DELAY = BAND20_DELAY + ENVELOPE_TICKS // 2
+MEASURE_AGE = ticks(195)  # of a candidate's centre, when the 10 Hz band has passed it
 FLANK = ticks(70)  # from the centre to where even a wide QRS has ended
 
-# Where each view begins, from the R peak. The slow one ends early, because that band runs late.
-SHARP_START = SHARP_DELAY - VIEW_POINTS // 2
-SLOW_START = MEASURE_AGE - REACH - SETTLING_REACH - VIEW_POINTS + 1
+# Where each window begins, from the R peak. The 10 Hz one ends early, as that band runs late.
+BAND30_START = BAND30_DELAY - WINDOW_POINTS // 2
+BAND10_START = MEASURE_AGE - REACH - SETTLING_REACH - WINDOW_POINTS + 1
 BROAD_START = -ticks(80)
 BROAD_POINTS = 21  # every other tick
 
-FAINT = 640  # below a usual beat
-BLUNTER = 96  # than a usual beat
-BLUNTEST_QRS = 330  # the sharpness of a narrow QRS; P and T waves are blunter
-STANDS_OUT = 384  # contrast
-USUAL_SHORTFALL = 64  # breathing varies the size of a beat this much
-SHORTFALL_WEIGHT = 12
-EVEN_SHARP_WEIGHT = 11  # of 16, when the sharp and the slow band are equally clear
-SHARP_WEIGHT_PER_OCTAVE = 16
+FAINT_Q8 = q8(2.5)  # below a usual beat; less saves work, and misses small ventricular beats
+BLUNTER_Q8 = q8(0.375)  # than a usual beat
+BLUNTEST_QRS_Q8 = q8(1.29)  # the sharpness of a narrow QRS; P and T waves are blunter
+STANDS_OUT_Q8 = q8(1.5)  # prominence; less learns from noise at the start
+USUAL_SHORTFALL_Q8 = q8(0.25)  # breathing varies the size of a beat this much
+SHORTFALL_WEIGHT_Q4 = q4(0.75)  # less lets a large class claim a small beat
+EVEN_BAND30_WEIGHT_Q4 = q4(0.7)  # its say when both bands are equally clear; more suits motion
+BAND30_WEIGHT_PER_OCTAVE_Q4 = q4(1)  # of its lead in SNR
 
 
 @inline
-def follow_envelope(detector: Record, stop: Int) -> bool:
-    """Moves on towards a slot. Stops early, with True, where a crest has stood unbeaten for 100 ms."""
-    slope, slot, passed = detector.fast.slope, stop, False
-    height, crest, age = detector.envelope, detector.crest, detector.crest_age
+def follow_envelope(detector: Detector, stop: int) -> bool:
+    """Moves on towards a slot. Stops early, with True, where a peak has stood unbeaten for 100 ms."""
+    slope, slot, passed = detector.band20.slope, stop, False
+    height, peak, age = detector.envelope, detector.peak, detector.peak_age
     for next_slot in range(detector.slot + 1, stop + 1):
         rise = i32(at(slope, next_slot) - at(slope, next_slot - ENVELOPE_TICKS))
         height = i32(height + rise)
         rising_height = height if rise > 0 else i32(0)
-        age = i32(0) if rising_height > crest else i32(age + 1)
-        crest = max(crest, rising_height)
-        if age == MEASURE_AGE - CREST_DELAY:
+        age = i32(0) if rising_height > peak else i32(age + 1)
+        peak = max(peak, rising_height)
+        if age == MEASURE_AGE - ENVELOPE_DELAY:
             slot, passed = i32(next_slot), True
             break
     detector.tick = i32(detector.tick + slot - detector.slot)
-    detector.slot, detector.envelope, detector.crest, detector.crest_age = slot, height, crest, age
-    return bool(passed and crest > 0)
+    detector.slot, detector.envelope, detector.peak, detector.peak_age = slot, height, peak, age
+    return bool(passed and peak > 0)
 
 
 @inline
-def in_gap(detector: Record, slot: Int) -> bool:
+def in_gap(detector: Detector, slot: int) -> bool:
     return bool(at(detector.gaps, slot) & IN_LONG_GAP)
 
 
 @step
-def measure_candidate(detector: Record) -> None:
-    """Queues the crest that has just passed."""
+def measure_candidate(detector: Detector) -> None:
+    """Queues the envelope peak that has just passed."""
     centre = i32(detector.slot - MEASURE_AGE)
-    candidate = detector.queue[detector.queued & (QUEUE - 1)]
-    measure_levels(detector, candidate, centre)
+    candidate = ring_get(detector.queue, detector.queued)
+    measure_amplitudes(detector, candidate, centre)
     top, bottom = farthest(detector, centre, REACH, 1), farthest(detector, centre, REACH, -1)
-    candidate.level[SPAN] = level_of(i32(smooth(detector, top) - smooth(detector, bottom)))
+    candidate.log2_q8[HEIGHT] = log2_q8_of(i32(smooth(detector, top) - smooth(detector, bottom)))
     mark = centre
-    candidate.side = candidate.likeness = candidate.over_like = candidate.period = candidate.repeats = (
-        candidate.run_ticks
-    ) = 0
+    candidate.side = candidate.match_q10 = candidate.over_class_q8 = 0
+    candidate.period = candidate.run_ticks = candidate.repeats = 0
     if not is_faint(detector, candidate):
-        like, aligned = match_common_shapes(detector, candidate, centre)
-        mark = find_r_peak(detector, candidate, centre, top, bottom, like, aligned)
+        matched, aligned = match_common_shapes(detector, candidate, centre)
+        mark = find_r_peak(detector, candidate, centre, top, bottom, matched, aligned)
         candidate.sample, candidate.gaps = peak_sample(detector, mark), at(detector.gaps, mark) & ~IMPULSE
-        if like < 0 or mark != aligned:
-            view_bands(detector, candidate, mark)
-        view_broad(detector, candidate, mark)
-        known = candidate.likeness >= UNMISTAKABLE and contrast(candidate) >= 2 * OCTAVE
-        if known and detector.classes[like].waveform == PLAUSIBLE and not is_coarse(detector.sampler):
-            candidate.waveform = PLAUSIBLE
-        else:
-            candidate.waveform = judge_waveform(detector, candidate, centre)
-        if candidate.likeness < FAMILIAR and in_gap(detector, detector.slot - 4):  # its end is not seen
-            candidate.waveform = max(candidate.waveform, DOUBTFUL)
+        if matched < 0 or mark != aligned:
+            window_bands(detector, candidate, mark)
+        window_broad(detector, candidate, mark)
+        candidate.waveform = waveform_of(detector, candidate, centre, matched)
     candidate.tick = i32(detector.tick - (detector.slot - mark))
     # Where a gap cuts a wave off there is a corner, and no telling where its peak was. A gap is known
     # to be long only 20 ms after it began.
@@ -105,96 +110,117 @@ def measure_candidate(detector: Record) -> None:
 
 
 @step
-def measure_levels(detector: Record, candidate: Record, centre: Int) -> None:
-    candidate.level[FAST] = level_of(detector.crest)
-    detector.crest = 0
-    candidate.level[SLOW] = integrated_level(
-        detector.slow.slope, centre + SLOW_DELAY - INTEGRATION_TICKS // 2 + 1
+def waveform_of(detector: Detector, candidate: Candidate, centre: int, matched: int) -> int:
+    """A close match of a plausible class needs no judging, except where a glitch looks like an R wave."""
+    close = candidate.match_q10 >= CLOSE_MATCH_Q10 and prominence_q8(candidate) >= 2 * OCTAVE_Q8
+    if close and detector.classes[matched].waveform == PLAUSIBLE and not is_coarse(detector.resampler):
+        return i32(PLAUSIBLE)
+    cut_short = candidate.match_q10 < MATCHED_Q10 and in_gap(detector, detector.slot - 4)
+    return max(judge_waveform(detector, candidate, centre), i32(DOUBTFUL if cut_short else PLAUSIBLE))
+
+
+@step
+def measure_amplitudes(detector: Detector, candidate: Candidate, centre: int) -> None:
+    candidate.log2_q8[BAND20] = log2_q8_of(detector.peak)
+    detector.peak = 0
+    candidate.log2_q8[BAND10] = integrated_q8(
+        detector.band10.slope, centre + BAND10_DELAY - INTEGRATION_TICKS // 2 + 1
     )
-    candidate.level[SHARP] = envelope_level(detector.sharp.slope, centre + SHARP_DELAY - ENVELOPE_TICKS // 2)
-    before = envelope_level(detector.fast.slope, centre + FAST_DELAY - FLANK - ENVELOPE_TICKS)
-    after = envelope_level(detector.fast.slope, detector.slot - ENVELOPE_TICKS + 1)
+    candidate.log2_q8[BAND30] = envelope_q8(
+        detector.band30.slope, centre + BAND30_DELAY - ENVELOPE_TICKS // 2
+    )
+    before = envelope_q8(detector.band20.slope, centre + BAND20_DELAY - FLANK - ENVELOPE_TICKS)
+    after = envelope_q8(detector.band20.slope, detector.slot - ENVELOPE_TICKS + 1)
     # The quiet of a gap says nothing about the noise.
-    candidate.before = max(before, after) if in_gap(detector, centre - FLANK - 8) else before
-    candidate.after = max(before, after) if in_gap(detector, detector.slot - 8) else after
+    candidate.before_q8 = max(before, after) if in_gap(detector, centre - FLANK - 8) else before
+    candidate.after_q8 = max(before, after) if in_gap(detector, detector.slot - 8) else after
 
 
 @step
-def is_faint(detector: Record, candidate: Record) -> bool:
+def is_faint(detector: Detector, candidate: Candidate) -> bool:
     """It cannot be a beat, even if the gain has dropped, so it is not worth a closer look."""
-    levels, held = detector.levels, detector.held
-    if not levels.known:
+    amplitudes, held = detector.amplitudes, detector.held
+    if not amplitudes.known:
         return False
-    after_held = detector.holding and held.likeness > FAMILIAR
-    level, tick = (held.level, held.tick) if after_held else (detector.last.level, detector.last.tick)
-    if is_certain_t_wave(level, candidate, since(detector.tick - MEASURE_AGE, tick)):
+    after_held = detector.holding and held.match_q10 > MATCHED_Q10
+    log2_q8, tick = (held.log2_q8, held.tick) if after_held else (detector.last.log2_q8, detector.last.tick)
+    if is_certain_t_wave(log2_q8, candidate, since(detector.tick - MEASURE_AGE, tick)):
         return True
-    smaller = -max(size(levels, candidate, FAST), size(levels, candidate, SLOW))
-    if smaller <= FAINT or size(levels, candidate, SPAN) >= -SMALLEST_RHYTHM:
+    smaller = -max(size_q8(amplitudes, candidate, BAND20), size_q8(amplitudes, candidate, BAND10))
+    if smaller <= FAINT_Q8 or size_q8(amplitudes, candidate, HEIGHT) >= -SMALLEST_RHYTHM_Q8:
         return False
-    blunter = sharpness(candidate.level) < sharpness(levels.qrs) - BLUNTER
+    blunter = sharpness_q8(candidate.log2_q8) < sharpness_q8(amplitudes.qrs_q8) - BLUNTER_Q8
     return bool(
-        contrast(candidate) < STANDS_OUT
-        or (smaller > SMALLEST and blunter and sharpness(candidate.level) < BLUNTEST_QRS)
+        prominence_q8(candidate) < STANDS_OUT_Q8
+        or (smaller > SMALLEST_Q8 and blunter and sharpness_q8(candidate.log2_q8) < BLUNTEST_QRS_Q8)
     )
 
 
 @step
-def match_common_shapes(detector: Record, candidate: Record, centre: Int) -> tuple[Int, Int]:
+def match_common_shapes(detector: Detector, candidate: Candidate, centre: int) -> tuple[int, int]:
     """Slides the two commonest shapes over the candidate. Returns the better class, or -1, and its R peak."""
     # The band in which beats stand further above the noise has the greater say.
-    lead = i32(clearance(detector.levels, SHARP) - clearance(detector.levels, SLOW))
-    sharp_weight = clamp(EVEN_SHARP_WEIGHT + scaled(lead, SHARP_WEIGHT_PER_OCTAVE, 8), 0, 16)
-    like, other = detector.dominant, detector.runner_up
-    if not detector.classes[like].beats:
+    lead = i32(snr_q8(detector.amplitudes, BAND30) - snr_q8(detector.amplitudes, BAND10))
+    band30_weight_q4 = clamp(EVEN_BAND30_WEIGHT_Q4 + scaled(lead, BAND30_WEIGHT_PER_OCTAVE_Q4, 8), 0, 16)
+    matched, other = detector.dominant, detector.runner_up
+    if not detector.classes[matched].beats:
         return i32(-1), centre
-    aligned, likeness = match_shape(detector, candidate, centre, like, sharp_weight)
-    fit = i32(likeness - shortfall(candidate, detector.classes[like]))
-    if fit < UNMISTAKABLE and other != like and detector.classes[other].beats >= ESTABLISHED_BEATS:
-        other_aligned, other_likeness = match_shape(detector, candidate, centre, other, sharp_weight)
-        if other_likeness - shortfall(candidate, detector.classes[other]) > fit:
-            like, aligned, likeness = other, other_aligned, other_likeness
+    aligned, match_q10 = match_shape(detector, candidate, centre, matched, band30_weight_q4)
+    fit = i32(match_q10 - shortfall_q10(candidate, detector.classes[matched]))
+    if fit < CLOSE_MATCH_Q10 and other != matched and detector.classes[other].beats >= ESTABLISHED_BEATS:
+        other_aligned, other_match_q10 = match_shape(detector, candidate, centre, other, band30_weight_q4)
+        if other_match_q10 - shortfall_q10(candidate, detector.classes[other]) > fit:
+            matched, aligned, match_q10 = other, other_aligned, other_match_q10
         else:
-            view_bands(detector, candidate, aligned)
-    candidate.likeness, candidate.over_like = likeness, over_class(candidate, detector.classes[like])
-    return like, aligned
+            window_bands(detector, candidate, aligned)
+    candidate.match_q10, candidate.over_class_q8 = (
+        match_q10,
+        over_class_of(candidate, detector.classes[matched]),
+    )
+    return matched, aligned
 
 
 @step
-def over_class(candidate: Record, shape_class: Record) -> Int:
-    return clamp(candidate.level[SLOW] - shape_class.level[SLOW], -16 * OCTAVE, 16 * OCTAVE)
+def over_class_of(candidate: Candidate, shape_class: ShapeClass) -> int:
+    return clamp(candidate.log2_q8[BAND10] - shape_class.log2_q8[BAND10], -16 * OCTAVE_Q8, 16 * OCTAVE_Q8)
 
 
 @step
-def shortfall(candidate: Record, shape_class: Record) -> Int:
+def shortfall_q10(candidate: Candidate, shape_class: ShapeClass) -> int:
     """A far larger class is a poor match, however alike the shapes."""
-    return scaled(max(-over_class(candidate, shape_class) - USUAL_SHORTFALL, 0), SHORTFALL_WEIGHT, 4)
+    return scaled(max(-over_class_of(candidate, shape_class) - USUAL_SHORTFALL_Q8, 0), SHORTFALL_WEIGHT_Q4, 4)
 
 
 @step
 def match_shape(
-    detector: Record, candidate: Record, centre: Int, number: Int, sharp_weight: Int
-) -> tuple[Int, Int]:
-    """Where one class's R peak lies when its shape fits best, and the likeness there."""
-    shape, sharp = detector.classes[number].shape, sharp_weight >= 8
-    band = detector.sharp if sharp else detector.slow
-    first = i32(centre - REACH + (SHARP_START if sharp else SLOW_START))
-    shift = best_shift(shape.sharp if sharp else shape.slow, band.slope, first, detector.narrow_scratch)
+    detector: Detector, candidate: Candidate, centre: int, number: int, band30_weight_q4: int
+) -> tuple[int, int]:
+    """Where one class's R peak lies when its shape fits best, and the correlation there."""
+    windows, band30 = detector.classes[number].windows, band30_weight_q4 >= 8
+    band = detector.band30 if band30 else detector.band10
+    first = i32(centre - REACH + (BAND30_START if band30 else BAND10_START))
+    shift = best_shift(
+        windows.band30 if band30 else windows.band10, band.slope, first, detector.narrow_scratch
+    )
     aligned = i32(centre - REACH + shift)
-    view_bands(detector, candidate, aligned)
-    in_sharp = correlation(shape.sharp, candidate.shape.sharp)
-    in_slow = correlation(shape.slow, candidate.shape.slow)
-    return aligned, i32(in_slow + scaled(in_sharp - in_slow, sharp_weight, 4))
+    window_bands(detector, candidate, aligned)
+    in_band30 = correlation(windows.band30, candidate.windows.band30)
+    in_band10 = correlation(windows.band10, candidate.windows.band10)
+    return aligned, i32(in_band10 + scaled(in_band30 - in_band10, band30_weight_q4, 4))
 
 
 @step
-def view_bands(detector: Record, candidate: Record, mark: Int) -> None:
-    take_view(detector.sharp.slope, i32(mark + SHARP_START), detector.narrow_scratch, candidate.shape.sharp)
-    take_view(detector.slow.slope, i32(mark + SLOW_START), detector.narrow_scratch, candidate.shape.slow)
+def window_bands(detector: Detector, candidate: Candidate, mark: int) -> None:
+    normalise_window(
+        detector.band30.slope, i32(mark + BAND30_START), detector.narrow_scratch, candidate.windows.band30
+    )
+    normalise_window(
+        detector.band10.slope, i32(mark + BAND10_START), detector.narrow_scratch, candidate.windows.band10
+    )
 
 
 @step
-def view_broad(detector: Record, candidate: Record, mark: Int) -> None:
+def window_broad(detector: Detector, candidate: Candidate, mark: int) -> None:
     """The smoothed trace around the mark, less its mean and half its tilt, which is mostly wander."""
     values, total = detector.wide_scratch, i32(0)
     for point in range(BROAD_POINTS):
@@ -203,6 +229,6 @@ def view_broad(detector: Record, candidate: Record, mark: Int) -> None:
     tilt = i32(values[BROAD_POINTS - 1] - values[0]) >> 1
     for point in range(BROAD_POINTS):
         values[point] = i32(BROAD_POINTS * values[point] - total - tilt * (point - BROAD_POINTS // 2))
-    for point in range(BROAD_POINTS, VIEW_POINTS):
+    for point in range(BROAD_POINTS, WINDOW_POINTS):
         values[point] = 0
-    take_view(values, i32(0), detector.narrow_scratch, candidate.shape.broad)
+    normalise_window(values, i32(0), detector.narrow_scratch, candidate.windows.broad)

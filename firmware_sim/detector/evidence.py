@@ -1,195 +1,235 @@
 """How much a candidate looks like a heartbeat.
 
 There are two ways to be one. Any beat, of whatever shape, stands out from a quiet signal. In noise, a beat
-is known by its likeness to those before it. The better case counts, less what speaks against the timing.
+is known by its correlation with those before it. The better case counts, less what speaks against the timing.
 
-Evidence is in 1/256 octave, and weights are in sixteenths.
+Evidence is in octaves. The constants were tuned with bench/accuracy.py and bench/sweep.py.
 """
 
-from firmware_sim.core.fixed_point import OCTAVE, Int, Ints, clamp, i32, magnitude, scaled, since, weighted
-from firmware_sim.core.jit import Record, step
-from firmware_sim.detector.levels import (
-    UNMISTAKABLE,
-    above_noise,
-    clearance,
-    contrast,
-    sharpness,
-    size,
+from firmware_sim.core.fixed_point import (
+    OCTAVE_Q8,
+    clamp,
+    i32,
+    magnitude,
+    q4,
+    q8,
+    q10,
+    scaled,
+    since,
+    weighted,
 )
-from firmware_sim.detector.rr_estimate import WHOLE_INTERVAL, share_of_expected
-from firmware_sim.detector.state import FAST, SHARP, SLOW, SPAN, ticks
+from firmware_sim.core.jit import step
+from firmware_sim.core.structs import Array
+from firmware_sim.detector.amplitudes import (
+    CLOSE_MATCH_Q10,
+    above_noise_q8,
+    prominence_q8,
+    sharpness_q8,
+    size_q8,
+    snr_q8,
+)
+from firmware_sim.detector.rr_estimate import WHOLE_INTERVAL_Q8, share_of_expected_q8
+from firmware_sim.detector.state import (
+    BAND10,
+    BAND20,
+    BAND30,
+    HEIGHT,
+    Amplitudes,
+    Candidate,
+    Detector,
+    LastBeat,
+    ticks,
+)
 from firmware_sim.detector.waveform import NO_QRS
 
-IMPOSSIBLE = -16 * OCTAVE
-SMALLEST = 900  # below a usual beat: about a twelfth
-STEADY = 96  # contrast: hum, however large, stays below it
-CLEAN = 864  # the fast band's clearance, with no noise to speak of
+IMPOSSIBLE_Q8 = -16 * OCTAVE_Q8
+SMALLEST_Q8 = q8(3.516)  # below a usual beat, about a twelfth; more lets the P waves of a pause in
+STEADY_Q8 = q8(0.375)  # hum, however large, has less prominence than this
+CLEAN_SNR_Q8 = q8(3.375)  # in the 20 Hz band; what the SNR lacks of this is its deficit
 
-# A wide beat is small in the fast band. The other measures speak for it.
-SLOW_SIZE_CREDIT = 64
-SLOW_NOISE_CREDIT = -128
-SPAN_NOISE_CREDIT = -64
+# The score of any beat. A wide beat is small in the 20 Hz band, so the other measures speak for it.
+BAND10_SIZE_CREDIT_Q8 = q8(0.25)  # more finds smaller ventricular beats, and more T waves
+BAND10_SNR_CREDIT_Q8 = q8(-0.5)  # motion lifts this band, so it counts for less
+HEIGHT_SNR_CREDIT_Q8 = q8(-0.25)  # the same, for the height
+SIZE_WEIGHT_Q4 = q4(0.9)  # of being smaller than a usual beat; more misses small beats
+SNR_WEIGHT_Q4 = q4(0.5)  # more lets large artefacts in
+ENOUGH_SNR_Q8 = q8(2.5)  # a cap; more lets the P and T waves of a clean trace in
+PROMINENCE_WEIGHT_Q4 = q4(0.5)  # more lets lone artefacts in, and less misses beats in noise
+ENOUGH_PROMINENCE_Q8 = q8(3.5)  # a cap, for the same reason
+HINT_OF_MATCH_WEIGHT_Q4 = q4(0.06)  # only breaks ties between rivals
 
-SIZE_WEIGHT = 14
-NOISE_WEIGHT = 8
-ENOUGH_ABOVE_NOISE = 640
-CONTRAST_WEIGHT = 8
-ENOUGH_CONTRAST = 896
-HINT_OF_LIKENESS_WEIGHT = 1
+# The score of a beat that matches a class.
+MATCH_BASE_Q8 = q8(0.586)  # at a correlation of 0.75; more finds beats in noise, and invents them
+MATCH_WEIGHT_Q4 = q4(1.25)  # more trusts the shape, and less the size
+MATCH_MISFIT_WEIGHT_Q4 = q4(0.06)  # of being larger or smaller than a usual beat; only breaks ties
+MATCH_SIZE_WEIGHT_Q4 = q4(0.75)  # of being smaller than the class; less lets P waves match
+MATCH_PROMINENCE_WEIGHT_Q4 = q4(0.4)  # more misses beats in muscle noise
+MATCH_DEFICIT_WEIGHT_Q4 = q4(0.25)  # noise lowers every correlation; more invents beats in it
 
-MATCH_BASE = 150
-MATCH_LIKENESS_WEIGHT = 20
-MATCH_MISFIT_WEIGHT = 1
-MATCH_SIZE_WEIGHT = 12
-MATCH_CONTRAST_WEIGHT = 6
-MATCH_DOUBT_WEIGHT = 4
+# A wave of a rhythm.
+RHYTHMIC_SCORE_Q8 = q8(2.344)  # over the threshold, and under a clear QRS, which may unseat it
+RHYTHMIC_QUALITY = 70  # enough to found a class
+SMALLEST_RHYTHM_Q8 = q8(1.5)  # below a usual beat's height; more lets P and flutter waves in
 
-RHYTHMIC_SCORE = 600
-RHYTHMIC_QUALITY = 70
-SMALLEST_RHYTHM = 384  # below a usual beat, from peak to peak: P waves and flutter waves repeat too
-
-REFRACTORY = ticks(200)
+# The cost of coming early.
+REFRACTORY = ticks(200)  # sets the highest rate
 RELATIVE_REFRACTORY = ticks(300)
-RELATIVE_REFRACTORY_COST = 10  # a tick
-ON_TIME = 235  # of WHOLE_INTERVAL: sinus rhythm varies this much
+RELATIVE_REFRACTORY_COST_Q8 = q8(0.04)  # a tick; more misses the onset of a tachycardia
+ON_TIME_Q8 = q8(0.918)  # of the expected interval: sinus rhythm varies this much
 NEVER_EARLY = ticks(1100)  # missed beats must not teach a slow rhythm that hides the rest
-EXCUSED_LIKENESS = 940  # an early beat of the usual shape is atrial, not noise
-EARLY_WEIGHT = 16
-EARLY_WEIGHT_PER_DOUBT = 24
+EXCUSED_Q10 = q10(0.918)  # an early beat of the usual shape is atrial, not noise
+EARLY_WEIGHT_Q4 = q4(1)  # more misses premature beats
+EARLY_WEIGHT_PER_DEFICIT_Q4 = q4(1.5)  # an octave; less invents beats in motion
 
-T_WAVE = ticks(360)
-T_WAVE_END = ticks(450)
-T_WAVE_DROP = 200
-T_WAVE_WEIGHT = 8
-CERTAIN_T_WAVE_DROP = 500
-WIDE_BEAT_DROP = 420
-WIDE_SHARPNESS = 300
-WIDE_T_WAVE_COST = 200
+# The cost of looking like the last beat's T wave. A drop is from that beat, in the 20 Hz band.
+T_WAVE = ticks(360)  # Pan and Tompkins's limit
+T_WAVE_END = ticks(450)  # for a far smaller wave
+T_WAVE_DROP_Q8 = q8(0.78)  # costs nothing; less misses early ventricular beats
+T_WAVE_WEIGHT_Q4 = q4(0.5)  # of the drop beyond that
+CERTAIN_T_WAVE_DROP_Q8 = q8(1.953)  # more counts tall T waves
+WIDE_BEAT_DROP_Q8 = q8(1.64)  # in the 10 Hz band; more counts late T waves
+WIDE_SHARPNESS_Q8 = q8(1.17)  # a blunter beat is a wide one
+WIDE_T_WAVE_COST_Q8 = q8(0.78)  # more misses the second beat of a couplet
 
+# Quality.
 GOOD_QUALITY = 50
-TRUSTED_QUALITY = 40
-GOOD_CLEARANCE = 944
-SLOW_CLEAN = 512
-FLANK_TO_PEAK = 200  # noise peaks this far above its usual level
-SLOW_CONTRAST_CREDIT = 128
-QUALITY_LIKENESS_WEIGHT = 16
-LARGEST_STRANGER = 384  # above a usual beat; an unknown shape that is larger still is likely an artefact
-FAMILIAR = 920  # likeness
+TRUSTED_QUALITY = 40  # a beat below this barely moves the usual amplitudes
+GOOD_SNR_Q8 = q8(3.688)  # gives GOOD_QUALITY; less marks more beats good, false ones among them
+BAND10_CLEAN_SNR_Q8 = q8(2)  # below this, the 10 Hz band speaks less for a wide beat
+FLANK_TO_PEAK_Q8 = q8(0.78)  # noise peaks this far above its usual amplitude
+BAND10_PROMINENCE_CREDIT_Q8 = q8(0.5)  # more calls motion artefacts good
+QUALITY_MATCH_WEIGHT_Q4 = q4(1)  # more calls matched beats good in heavier noise
+LARGEST_UNMATCHED_Q8 = q8(1.5)  # above a usual beat; a larger wave is likely an artefact
+MATCHED_Q10 = q10(0.898)  # from here a candidate is matched; less lets noise pass for a known beat
 
 
 @step
-def is_rhythmic(levels: Record, candidate: Record) -> bool:
-    return bool(candidate.repeats and size(levels, candidate, SPAN) > -SMALLEST_RHYTHM)
+def is_rhythmic(amplitudes: Amplitudes, candidate: Candidate) -> bool:
+    return bool(candidate.repeats and size_q8(amplitudes, candidate, HEIGHT) > -SMALLEST_RHYTHM_Q8)
 
 
 @step
-def weigh(detector: Record, candidate: Record) -> Int:
-    levels = detector.levels
-    vouched_for = candidate.likeness >= FAMILIAR and contrast(candidate) >= OCTAVE  # a beat on an artefact
+def score_of(detector: Detector, candidate: Candidate) -> int:
+    amplitudes = detector.amplitudes
+    # A known beat may ride on an artefact.
+    vouched_for = candidate.match_q10 >= MATCHED_Q10 and prominence_q8(candidate) >= OCTAVE_Q8
     if not candidate.side or (candidate.waveform == NO_QRS and not vouched_for):
-        return i32(IMPOSSIBLE)
+        return i32(IMPOSSIBLE_Q8)
     interval = since(candidate.tick, detector.last.tick) if detector.last.exists else i32(2**16)
-    if is_rhythmic(levels, candidate) and interval >= REFRACTORY:
-        return i32(RHYTHMIC_SCORE + (max(candidate.likeness, 0) >> 2))
-    if max(size(levels, candidate, FAST), size(levels, candidate, SLOW)) < -SMALLEST:
-        return i32(IMPOSSIBLE)
-    if contrast(candidate) < STEADY and candidate.likeness < FAMILIAR:
-        return i32(IMPOSSIBLE)
-    doubt = clamp(CLEAN - clearance(levels, FAST), 0, 2 * OCTAVE)
-    score = max(as_any_beat(levels, candidate, interval), as_known_beat(levels, candidate, doubt))
-    score -= too_early(detector, candidate, interval, doubt) + like_t_wave(detector.last, candidate, interval)
-    return clamp(score, IMPOSSIBLE, -IMPOSSIBLE)
+    if is_rhythmic(amplitudes, candidate) and interval >= REFRACTORY:
+        return i32(RHYTHMIC_SCORE_Q8 + (max(candidate.match_q10, 0) >> 2))
+    if max(size_q8(amplitudes, candidate, BAND20), size_q8(amplitudes, candidate, BAND10)) < -SMALLEST_Q8:
+        return i32(IMPOSSIBLE_Q8)
+    if prominence_q8(candidate) < STEADY_Q8 and candidate.match_q10 < MATCHED_Q10:
+        return i32(IMPOSSIBLE_Q8)
+    deficit_q8 = clamp(CLEAN_SNR_Q8 - snr_q8(amplitudes, BAND20), 0, 2 * OCTAVE_Q8)
+    as_any = as_any_beat(amplitudes, candidate, interval)
+    as_known = as_known_beat(amplitudes, candidate, deficit_q8)
+    early = too_early(detector, candidate, interval, deficit_q8)
+    against = i32(early + like_t_wave(detector.last, candidate, interval))
+    return clamp(max(as_any, as_known) - against, IMPOSSIBLE_Q8, -IMPOSSIBLE_Q8)
 
 
 @step
-def as_any_beat(levels: Record, candidate: Record, interval: Int) -> Int:
-    span_doubt = i32(4 * OCTAVE if interval < T_WAVE else 0)  # a T wave can be as tall as any beat
+def as_any_beat(amplitudes: Amplitudes, candidate: Candidate, interval: int) -> int:
+    height_deficit_q8 = i32(4 * OCTAVE_Q8 if interval < T_WAVE else 0)  # a T wave can be as tall as any beat
     largest = max(
-        size(levels, candidate, FAST),
-        i32(size(levels, candidate, SLOW) + SLOW_SIZE_CREDIT),
-        i32(size(levels, candidate, SPAN) - span_doubt),
+        size_q8(amplitudes, candidate, BAND20),
+        i32(size_q8(amplitudes, candidate, BAND10) + BAND10_SIZE_CREDIT_Q8),
+        i32(size_q8(amplitudes, candidate, HEIGHT) - height_deficit_q8),
     )
     clearest = max(
-        above_noise(levels, candidate, FAST),
-        i32(above_noise(levels, candidate, SLOW) + SLOW_NOISE_CREDIT),
-        i32(above_noise(levels, candidate, SPAN) + SPAN_NOISE_CREDIT - span_doubt),
+        above_noise_q8(amplitudes, candidate, BAND20),
+        i32(above_noise_q8(amplitudes, candidate, BAND10) + BAND10_SNR_CREDIT_Q8),
+        i32(above_noise_q8(amplitudes, candidate, HEIGHT) + HEIGHT_SNR_CREDIT_Q8 - height_deficit_q8),
     )
     return i32(
-        weighted(min(largest, 0), SIZE_WEIGHT)
-        + weighted(min(clearest, ENOUGH_ABOVE_NOISE), NOISE_WEIGHT)
-        + weighted(min(contrast(candidate), ENOUGH_CONTRAST), CONTRAST_WEIGHT)
-        + weighted(max(candidate.likeness - 512, 0), HINT_OF_LIKENESS_WEIGHT)
+        weighted(min(largest, 0), SIZE_WEIGHT_Q4)
+        + weighted(min(clearest, ENOUGH_SNR_Q8), SNR_WEIGHT_Q4)
+        + weighted(min(prominence_q8(candidate), ENOUGH_PROMINENCE_Q8), PROMINENCE_WEIGHT_Q4)
+        + weighted(max(candidate.match_q10 - 512, 0), HINT_OF_MATCH_WEIGHT_Q4)
     )
 
 
 @step
-def as_known_beat(levels: Record, candidate: Record, doubt: Int) -> Int:
-    misfit = min(magnitude(size(levels, candidate, FAST)), magnitude(size(levels, candidate, SHARP)))
+def as_known_beat(amplitudes: Amplitudes, candidate: Candidate, deficit_q8: int) -> int:
+    misfit = min(
+        magnitude(size_q8(amplitudes, candidate, BAND20)), magnitude(size_q8(amplitudes, candidate, BAND30))
+    )
     return i32(
-        MATCH_BASE
-        + weighted(candidate.likeness - 768, MATCH_LIKENESS_WEIGHT)
-        - weighted(misfit, MATCH_MISFIT_WEIGHT)
-        + weighted(min(candidate.over_like, 0), MATCH_SIZE_WEIGHT)
-        + weighted(min(contrast(candidate), ENOUGH_CONTRAST), MATCH_CONTRAST_WEIGHT)
-        + weighted(doubt, MATCH_DOUBT_WEIGHT)  # noise lowers every likeness
+        MATCH_BASE_Q8
+        + weighted(candidate.match_q10 - 768, MATCH_WEIGHT_Q4)
+        - weighted(misfit, MATCH_MISFIT_WEIGHT_Q4)
+        + weighted(min(candidate.over_class_q8, 0), MATCH_SIZE_WEIGHT_Q4)
+        + weighted(min(prominence_q8(candidate), ENOUGH_PROMINENCE_Q8), MATCH_PROMINENCE_WEIGHT_Q4)
+        + weighted(deficit_q8, MATCH_DEFICIT_WEIGHT_Q4)  # noise lowers every correlation
     )
 
 
 @step
-def too_early(detector: Record, candidate: Record, interval: Int, doubt: Int) -> Int:
+def too_early(detector: Detector, candidate: Candidate, interval: int, deficit_q8: int) -> int:
     """A premature beat needs more evidence, and the more so in noise. Lateness is never held against one."""
     if interval < REFRACTORY:
-        return i32(-2 * IMPOSSIBLE)
-    rhythm, last = detector.rhythm, detector.last
-    early = clamp(ON_TIME - share_of_expected(rhythm, interval), 0, max(NEVER_EARLY - interval, 0))
-    early -= scaled(early, max(candidate.likeness - EXCUSED_LIKENESS, 0), 7)
-    if not rhythm.known:
+        return i32(-2 * IMPOSSIBLE_Q8)
+    rr, last = detector.rr, detector.last
+    early = clamp(ON_TIME_Q8 - share_of_expected_q8(rr, interval), 0, max(NEVER_EARLY - interval, 0))
+    early -= scaled(early, max(candidate.match_q10 - EXCUSED_Q10, 0), 7)
+    if not rr.known:
         early = i32(0)
     elif early and last.quality < TRUSTED_QUALITY:
         # The last beat may have been noise, and this the one that was due.
-        from_before = share_of_expected(rhythm, since(candidate.tick, last.tick_before))
-        early = min(early, i32(2 * magnitude(from_before - WHOLE_INTERVAL)))
+        from_before = share_of_expected_q8(rr, since(candidate.tick, last.tick_before))
+        early = min(early, i32(2 * magnitude(from_before - WHOLE_INTERVAL_Q8)))
     # The ventricles recover sooner at a high rate.
-    barely_recovered = max(min(RELATIVE_REFRACTORY, rhythm.expected) - interval, 0) * RELATIVE_REFRACTORY_COST
-    return i32(weighted(early, EARLY_WEIGHT + scaled(doubt, EARLY_WEIGHT_PER_DOUBT, 8)) + barely_recovered)
+    barely_recovered = max(min(RELATIVE_REFRACTORY, rr.expected) - interval, 0) * RELATIVE_REFRACTORY_COST_Q8
+    return i32(
+        weighted(early, EARLY_WEIGHT_Q4 + scaled(deficit_q8, EARLY_WEIGHT_PER_DEFICIT_Q4, 8))
+        + barely_recovered
+    )
 
 
 @step
-def is_certain_t_wave(beat_level: Ints, candidate: Record, interval: Int) -> bool:
+def is_certain_t_wave(beat_q8: Array[int], candidate: Candidate, interval: int) -> bool:
     """Soon after a beat, lower, and far less steep. A late one that is strong may be a ventricular beat."""
-    if interval >= T_WAVE_END or beat_level[FAST] - candidate.level[FAST] <= CERTAIN_T_WAVE_DROP:
+    if interval >= T_WAVE_END or beat_q8[BAND20] - candidate.log2_q8[BAND20] <= CERTAIN_T_WAVE_DROP_Q8:
         return False
-    weak = beat_level[SLOW] - candidate.level[SLOW] > WIDE_BEAT_DROP
-    return bool(candidate.level[SPAN] < beat_level[SPAN] and (interval < T_WAVE or weak))
+    weak = beat_q8[BAND10] - candidate.log2_q8[BAND10] > WIDE_BEAT_DROP_Q8
+    return bool(candidate.log2_q8[HEIGHT] < beat_q8[HEIGHT] and (interval < T_WAVE or weak))
 
 
 @step
-def like_t_wave(last: Record, candidate: Record, interval: Int) -> Int:
+def like_t_wave(last: LastBeat, candidate: Candidate, interval: int) -> int:
     """A T wave follows its QRS closely, and is less steep."""
-    drop = i32(last.level[FAST] - candidate.level[FAST])
-    if is_certain_t_wave(last.level, candidate, interval):
-        return i32(-2 * IMPOSSIBLE)
+    drop = i32(last.log2_q8[BAND20] - candidate.log2_q8[BAND20])
+    if is_certain_t_wave(last.log2_q8, candidate, interval):
+        return i32(-2 * IMPOSSIBLE_Q8)
     if interval >= T_WAVE or drop <= 0:
         return i32(0)
     # A wide beat's T wave is nearly as steep as the beat, but blunter still.
-    blunter = sharpness(candidate.level) + 48 < sharpness(last.level) < WIDE_SHARPNESS
-    return i32(weighted(max(drop - T_WAVE_DROP, 0), T_WAVE_WEIGHT) + (WIDE_T_WAVE_COST if blunter else 0))
+    blunter = sharpness_q8(candidate.log2_q8) + 48 < sharpness_q8(last.log2_q8) < WIDE_SHARPNESS_Q8
+    return i32(
+        weighted(max(drop - T_WAVE_DROP_Q8, 0), T_WAVE_WEIGHT_Q4) + (WIDE_T_WAVE_COST_Q8 if blunter else 0)
+    )
 
 
 @step
-def quality_of(levels: Record, beat: Record) -> Int:
+def quality_of(amplitudes: Amplitudes, beat: Candidate) -> int:
     """0 to 100: how clear of the noise the beat is. An octave is 32 points."""
-    slow_doubt = clamp(SLOW_CLEAN - clearance(levels, SLOW), 0, 4 * OCTAVE)
-    as_if_narrow = i32(levels.qrs[FAST] + min(size(levels, beat, SLOW) - slow_doubt, OCTAVE // 2))
-    noise = max(i32(levels.noise[FAST]), i32(min(beat.before, beat.after) + FLANK_TO_PEAK))
-    in_fast_band = i32(max(i32(beat.level[FAST]), as_if_narrow) - noise)
-    in_slow_band = min(above_noise(levels, beat, SLOW), i32(contrast(beat) + SLOW_CONTRAST_CREDIT))
-    clear = i32(
-        max(in_fast_band, in_slow_band) + weighted(max(beat.likeness - 700, 0), QUALITY_LIKENESS_WEIGHT)
+    band10_deficit_q8 = clamp(BAND10_CLEAN_SNR_Q8 - snr_q8(amplitudes, BAND10), 0, 4 * OCTAVE_Q8)
+    as_if_narrow = i32(
+        amplitudes.qrs_q8[BAND20] + min(size_q8(amplitudes, beat, BAND10) - band10_deficit_q8, OCTAVE_Q8 // 2)
+    )
+    noise = max(i32(amplitudes.noise_q8[BAND20]), i32(min(beat.before_q8, beat.after_q8) + FLANK_TO_PEAK_Q8))
+    in_band20 = i32(max(i32(beat.log2_q8[BAND20]), as_if_narrow) - noise)
+    in_band10 = min(
+        above_noise_q8(amplitudes, beat, BAND10), i32(prominence_q8(beat) + BAND10_PROMINENCE_CREDIT_Q8)
+    )
+    clear_q8 = i32(
+        max(in_band20, in_band10) + weighted(max(beat.match_q10 - 700, 0), QUALITY_MATCH_WEIGHT_Q4)
     )
     # At a very high rate there is no quiet between beats, but noise would not let them be so alike.
-    clear = i32(clear + 4 * max(beat.likeness - UNMISTAKABLE, 0))
-    if beat.likeness < FAMILIAR:
-        clear = i32(clear - 2 * max(size(levels, beat, SPAN) - LARGEST_STRANGER, 0))
-    quality = clamp(GOOD_QUALITY + (i32(clear - GOOD_CLEARANCE) >> 3), 0, 100)
+    clear_q8 = i32(clear_q8 + 4 * max(beat.match_q10 - CLOSE_MATCH_Q10, 0))
+    if beat.match_q10 < MATCHED_Q10:
+        clear_q8 = i32(clear_q8 - 2 * max(size_q8(amplitudes, beat, HEIGHT) - LARGEST_UNMATCHED_Q8, 0))
+    quality = clamp(GOOD_QUALITY + (i32(clear_q8 - GOOD_SNR_Q8) >> 3), 0, 100)
     return max(quality, i32(RHYTHMIC_QUALITY)) if beat.repeats else quality

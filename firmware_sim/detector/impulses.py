@@ -4,17 +4,19 @@ An impulse lies within three ticks, and the signal runs straight for two ticks o
 narrowest R wave has flanks there. The bands read the ticks `IMPULSE_LAG` late, so they never see one.
 """
 
-from firmware_sim.core.fixed_point import Int, Ints, at, i32, magnitude, put, scaled, u32
-from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.fixed_point import at, i32, magnitude, put, scaled, u32
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.structs import Array
 from firmware_sim.detector.bands import sum_twice, tick_at
 from firmware_sim.detector.sampling import IMPULSE
+from firmware_sim.detector.state import Detector
 
 LONG_LINE = 256  # slots
 IMPULSE_RATIO = 8  # of its height to its flanks'; the QRS complexes of the databases reach 6
 
 
 @inline
-def remove_impulses(detector: Record, first: int, stop: int) -> None:
+def remove_impulses(detector: Detector, first: int, stop: int) -> None:
     """Tests each tick that the new ones, in these slots, have given four ticks to follow it."""
     trace, floor = detector.trace, detector.impulse_floor
     if len(trace) > LONG_LINE:  # a host tests many ticks at once, and seldom has to look closer
@@ -31,14 +33,14 @@ def remove_impulses(detector: Record, first: int, stop: int) -> None:
 
 
 @inline
-def jumps(trace: Ints, slot: Int, floor: Int) -> bool:
+def jumps(trace: Array[int], slot: int, floor: int) -> bool:
     """The tick differs from the one before by more than the floor."""
     jump = i32(at(trace, slot) - at(trace, slot - 3) + 3 * (at(trace, slot - 2) - at(trace, slot - 1)))
     return bool(u32(jump + floor) > u32(2 * floor))
 
 
 @inline
-def towers(trace: Ints, centre: Int, distance: Int) -> bool:
+def towers(trace: Array[int], centre: int, distance: int) -> bool:
     """The centre lies far off the line across the three ticks, and the ticks so far beyond them do not."""
     left, right = tick_at(trace, centre - 2), tick_at(trace, centre + 2)
     rise = i32(distance * i32(right - left))  # all is four times its size
@@ -49,7 +51,7 @@ def towers(trace: Ints, centre: Int, distance: Int) -> bool:
 
 
 @step
-def is_impulse(trace: Ints, centre: Int) -> bool:
+def is_impulse(trace: Array[int], centre: int) -> bool:
     distance = i32(1)
     while distance <= 2 and towers(trace, centre, distance):
         distance = i32(distance + 1)
@@ -57,7 +59,7 @@ def is_impulse(trace: Ints, centre: Int) -> bool:
 
 
 @step
-def bridge(trace: Ints, centre: Int, stop: Int) -> None:
+def bridge(trace: Array[int], centre: int, stop: int) -> None:
     """Puts a straight line in place of the three ticks and the next, and corrects the sums that follow."""
     left, right = tick_at(trace, centre - 2), tick_at(trace, centre + 3)
     old_last, old_next = at(trace, centre + 2), at(trace, centre + 3)

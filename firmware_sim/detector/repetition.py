@@ -4,49 +4,60 @@ Each candidate looks back for its twin: the last wave of the same shape and size
 between. Twins at even intervals make a run, and a run that lasts is a rhythm.
 """
 
-from firmware_sim.core.fixed_point import OCTAVE, Int, i32, magnitude, since
-from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.fixed_point import OCTAVE_Q8, i32, magnitude, q8, q10, since
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get
+from firmware_sim.detector.amplitudes import prominence_q8
 from firmware_sim.detector.correlation import candidate_correlation
-from firmware_sim.detector.evidence import FAMILIAR, REFRACTORY
-from firmware_sim.detector.levels import contrast
+from firmware_sim.detector.evidence import MATCHED_Q10, REFRACTORY, T_WAVE_END
 from firmware_sim.detector.sampling import is_coarse
-from firmware_sim.detector.state import FAST, QUEUE, SLOW, SPAN, ticks
+from firmware_sim.detector.state import (
+    BAND10,
+    BAND20,
+    HEIGHT,
+    QUEUE,
+    Candidate,
+    Detector,
+    ticks,
+)
 
 TWIN_CANDIDATES = 6  # how far back to look: a cycle seldom has more envelope peaks
 LONGEST_PERIOD = ticks(2500)
 SAME_WAVE = ticks(90)  # two marks this close lie on one wave
-SAME_SIZE = OCTAVE // 3
-EQUAL_EDGES = 24  # the two edges of one wide QRS take turns at being the larger
-TWIN_CORRELATION = 960
-EXACT_CORRELATION = 990  # three such waves are enough; less alike, it takes five
+SAME_SIZE_Q8 = q8(0.332)  # breathing stays within this
+EQUAL_EDGES_Q8 = q8(0.094)  # the two edges of one wide QRS take turns at being the larger
+TWIN_Q10 = q10(0.9375)  # less finds rhythms in motion artefacts
+EXACT_TWIN_Q10 = q10(0.967)  # three such waves are enough; less alike, it takes five
 SHORTEST_RUN = ticks(1050)  # a shorter one fits between two normal beats, as tremor does
-FAINTEST_RHYTHM = 7 * OCTAVE // 2  # below the input's swing: the aliases of a loud hum repeat too
-LOOKALIKE_CORRELATION = 850
-T_WAVE_END = ticks(450)
+FAINTEST_RHYTHM_Q8 = q8(3.5)  # below the input's height: the aliases of a loud hum repeat too
+LOOKALIKE_Q10 = q10(0.83)  # less withholds the rate more often
 
 
 @inline
-def queued_before(detector: Record, age: Int) -> Record:
-    return detector.queue[(detector.queued - age) & (QUEUE - 1)]
+def queued_before(detector: Detector, age: int) -> Candidate:
+    return ring_get(detector.queue, detector.queued - age)
 
 
 @inline
-def strength(candidate: Record) -> Int:
-    return i32(candidate.level[FAST] + candidate.level[SLOW])
+def strength(candidate: Candidate) -> int:
+    return i32(candidate.log2_q8[BAND20] + candidate.log2_q8[BAND10])
 
 
 @step
-def twin_correlation(candidate: Record, other: Record) -> Int:
+def twin_match_q10(candidate: Candidate, other: Candidate) -> int:
     """0 for waves of different sizes."""
-    in_span, in_band = candidate.level[SPAN] - other.level[SPAN], candidate.level[SLOW] - other.level[SLOW]
-    if max(magnitude(in_span), magnitude(in_band)) > SAME_SIZE or not other.side:
+    in_height, in_band = (
+        candidate.log2_q8[HEIGHT] - other.log2_q8[HEIGHT],
+        candidate.log2_q8[BAND10] - other.log2_q8[BAND10],
+    )
+    if max(magnitude(in_height), magnitude(in_band)) > SAME_SIZE_Q8 or not other.side:
         return i32(0)
-    broad = candidate_correlation(candidate.shape.broad, other.shape.broad)
-    return min(broad, candidate_correlation(candidate.shape.slow, other.shape.slow))
+    broad = candidate_correlation(candidate.windows.broad, other.windows.broad)
+    return min(broad, candidate_correlation(candidate.windows.band10, other.windows.band10))
 
 
 @step
-def find_twin(detector: Record, candidate: Record) -> None:
+def find_twin(detector: Detector, candidate: Candidate) -> None:
     """For a candidate that is about to join the queue."""
     largest_between = i32(-(2**20))
     for age in range(1, TWIN_CANDIDATES + 1):
@@ -54,32 +65,32 @@ def find_twin(detector: Record, candidate: Record) -> None:
         period = since(candidate.tick, other.tick)
         if not 0 <= period <= LONGEST_PERIOD:
             return
-        alike = twin_correlation(candidate, other)
-        if period >= SAME_WAVE and alike >= TWIN_CORRELATION:
-            if largest_between <= max(strength(candidate), strength(other)) + EQUAL_EDGES:
+        alike_q10 = twin_match_q10(candidate, other)
+        if period >= SAME_WAVE and alike_q10 >= TWIN_Q10:
+            if largest_between <= max(strength(candidate), strength(other)) + EQUAL_EDGES_Q8:
                 candidate.period, candidate.twin_age = period, age
-                extend_run(detector, candidate, other, alike)
+                extend_run(detector, candidate, other, alike_q10)
             return
         if other.side:
-            if other.likeness > FAMILIAR > candidate.likeness and period >= REFRACTORY:
+            if other.match_q10 > MATCHED_Q10 > candidate.match_q10 and period >= REFRACTORY:
                 return  # the known heart beats on, so what repeats around it is something else
             largest_between = max(largest_between, strength(other))
 
 
 @step
-def extend_run(detector: Record, candidate: Record, twin: Record, alike: Int) -> None:
+def extend_run(detector: Detector, candidate: Candidate, twin: Candidate, alike_q10: int) -> None:
     period = candidate.period
-    if period < REFRACTORY or candidate.level[SPAN] < detector.condition.swing - FAINTEST_RHYTHM:
+    if period < REFRACTORY or candidate.log2_q8[HEIGHT] < detector.signal.height_q8 - FAINTEST_RHYTHM_Q8:
         return
     even = magnitude(period - twin.period) <= (period >> 3) + 2
     candidate.run_ticks = min((twin.run_ticks if even else 0) + period, 2**14)
-    periods = 1 if alike >= EXACT_CORRELATION else 3
+    periods = 1 if alike_q10 >= EXACT_TWIN_Q10 else 3
     if candidate.run_ticks >= SHORTEST_RUN and candidate.run_ticks > periods * period:
         mark_rhythm(detector, candidate)
 
 
 @step
-def mark_rhythm(detector: Record, candidate: Record) -> None:
+def mark_rhythm(detector: Detector, candidate: Candidate) -> None:
     """Marks a run back to its start. Its first waves were judged without this, and are judged again."""
     wave, age, in_run = candidate, i32(0), True
     wave.repeats = 1
@@ -92,11 +103,11 @@ def mark_rhythm(detector: Record, candidate: Record) -> None:
 
 
 @step
-def may_follow_a_missed_beat(detector: Record, beat: Record) -> bool:
+def may_follow_a_missed_beat(detector: Detector, beat: Candidate) -> bool:
     """Since the last beat lies a wave that could as well be one. Then the rate could read half."""
     interval = since(beat.tick, detector.last.tick)
-    expected = detector.rhythm.expected
-    if is_coarse(detector.sampler) and 4 * magnitude(interval - 2 * expected) < expected:
+    expected = detector.rr.expected
+    if is_coarse(detector.resampler) and 4 * magnitude(interval - 2 * expected) < expected:
         return True  # a narrow QRS can fall between two samples, and leave no wave at all
     for age in range(1, QUEUE + 1):
         other = queued_before(detector, i32(age))
@@ -110,13 +121,13 @@ def may_follow_a_missed_beat(detector: Record, beat: Record) -> bool:
 
 
 @step
-def rivals(detector: Record, beat: Record, other: Record, apart: Int, midway: bool) -> bool:
+def rivals(detector: Detector, beat: Candidate, other: Candidate, apart: int, midway: bool) -> bool:
     """`apart` is the other wave's distance from the nearer beat."""
-    smaller = i32(beat.level[SPAN] - other.level[SPAN])
-    if apart >= REFRACTORY and contrast(beat) < OCTAVE and smaller < OCTAVE // 2:
+    smaller = i32(beat.log2_q8[HEIGHT] - other.log2_q8[HEIGHT])
+    if apart >= REFRACTORY and prominence_q8(beat) < OCTAVE_Q8 and smaller < OCTAVE_Q8 // 2:
         return True  # the beat stands out neither by quiet nor by size
-    if midway and apart > T_WAVE_END and smaller < 3 * OCTAVE // 4:
+    if midway and apart > T_WAVE_END and smaller < 3 * OCTAVE_Q8 // 4:
         return True
-    if midway and 4 * apart > 3 * detector.rhythm.expected and smaller < 3 * OCTAVE // 2:
+    if midway and 4 * apart > 3 * detector.rr.expected and smaller < 3 * OCTAVE_Q8 // 2:
         return True  # just where a beat was due
-    return bool(twin_correlation(beat, other) >= LOOKALIKE_CORRELATION)
+    return bool(twin_match_q10(beat, other) >= LOOKALIKE_Q10)

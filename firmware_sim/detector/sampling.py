@@ -4,16 +4,24 @@ A tick is the mean of the input over its 5 ms, each sample holding for as long a
 is the sample itself. At a coarse rate such a staircase would ring the bands, so the samples are joined by
 straight lines.
 
-Bit budget: |value| <= 2**18 and a tick has 2**12 parts, so |area| <= 2**30.
+Bit budget: |value| <= 2**18 and its phase has 12 bits, so |area| <= 2**30.
 """
 
-from firmware_sim.core.fixed_point import Int, Ints, at, clamp, i32, put, quotient, scaled, u32
-from firmware_sim.core.jit import Record, inline, step
+from firmware_sim.core.fixed_point import at, clamp, i32, put, quotient, scaled, u32
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.structs import Array
 from firmware_sim.detector.bands import sum_once, sum_twice
-from firmware_sim.detector.state import BRIDGED_PARTS, IMPULSE_LAG, LEAD_OFF_COUNT, TICK_BITS
+from firmware_sim.detector.state import (
+    BRIDGED_Q12,
+    IMPULSE_LAG,
+    LEAD_OFF_COUNT,
+    TICK_BITS,
+    TICK_Q12,
+    Detector,
+    Resampler,
+)
 
 FULL_SCALE = 2**18
-TICK_PARTS = 1 << TICK_BITS
 
 # What each tick notes about gaps. Two beats have no gap between them if their counts agree.
 IN_LONG_GAP = 0x0001
@@ -23,26 +31,26 @@ GAP, GAPS = 0x0080, 0xFF80  # of any length
 
 
 @step
-def admit(sampler: Record, count: Int) -> None:
+def admit(resampler: Resampler, count: int) -> None:
     """Takes a sample that may be missing, the first after a gap, or out of range."""
     if count <= LEAD_OFF_COUNT:  # the last value is held
-        if not sampler.missing_parts:
-            sampler.gaps = i32(sampler.gaps + GAP)
-        sampler.missing_parts = clamp(sampler.missing_parts + sampler.sample_parts, 0, BRIDGED_PARTS + 1)
-        if sampler.missing_parts > BRIDGED_PARTS:
-            sampler.gaps |= IN_LONG_GAP
+        if not resampler.missing_q12:
+            resampler.gaps = i32(resampler.gaps + GAP)
+        resampler.missing_q12 = clamp(resampler.missing_q12 + resampler.sample_q12, 0, BRIDGED_Q12 + 1)
+        if resampler.missing_q12 > BRIDGED_Q12:
+            resampler.gaps |= IN_LONG_GAP
         return
-    if sampler.gaps & IN_LONG_GAP:
-        sampler.offset = i32(count - sampler.value)  # a step here would look like a beat
-        sampler.gaps = (sampler.gaps & GAPS) | ((sampler.gaps + LONG_GAP) & LONG_GAPS)
-    sampler.missing_parts = 0
+    if resampler.gaps & IN_LONG_GAP:
+        resampler.offset = i32(count - resampler.value)  # a step here would look like a beat
+        resampler.gaps = (resampler.gaps & GAPS) | ((resampler.gaps + LONG_GAP) & LONG_GAPS)
+    resampler.missing_q12 = 0
     # The range follows a drifting electrode, so only the excess is lost.
-    sampler.value = clamp(count - sampler.offset, -FULL_SCALE, FULL_SCALE)
-    sampler.offset = i32(count - sampler.value)
+    resampler.value = clamp(count - resampler.offset, -FULL_SCALE, FULL_SCALE)
+    resampler.offset = i32(count - resampler.value)
 
 
 @inline
-def extremes(counts: Ints, first: Int, stop: Int) -> tuple[Int, Int]:
+def extremes(counts: Array[int], first: int, stop: int) -> tuple[int, int]:
     lowest = highest = at(counts, first)
     for index in range(first, stop):
         lowest, highest = min(lowest, at(counts, index)), max(highest, at(counts, index))
@@ -50,77 +58,77 @@ def extremes(counts: Ints, first: Int, stop: Int) -> tuple[Int, Int]:
 
 
 @inline
-def in_range(sampler: Record, count: Int) -> bool:
-    return bool(i32(sampler.offset - FULL_SCALE) <= count <= i32(sampler.offset + FULL_SCALE))
+def in_range(resampler: Resampler, count: int) -> bool:
+    return bool(i32(resampler.offset - FULL_SCALE) <= count <= i32(resampler.offset + FULL_SCALE))
 
 
 @inline
-def ordinary_run(sampler: Record, counts: Ints, first: Int, stop: Int) -> tuple[Int, Int, Int]:
+def ordinary_run(resampler: Resampler, counts: Array[int], first: int, stop: int) -> tuple[int, int, int]:
     """Where the samples that need no `admit` end, and their lowest and highest. The first is one of them."""
     lowest, highest = extremes(counts, first, stop)
-    if not (in_range(sampler, lowest) and in_range(sampler, highest)):
+    if not (in_range(resampler, lowest) and in_range(resampler, highest)):
         stop = i32(first + 1)
-        while in_range(sampler, at(counts, stop)):
+        while in_range(resampler, at(counts, stop)):
             stop = i32(stop + 1)
         lowest, highest = extremes(counts, first, stop)
     return stop, lowest, highest
 
 
 @inline
-def samples_within(sampler: Record, slots: Int) -> Int:
+def samples_within(resampler: Resampler, slots: int) -> int:
     """How many samples fill no more than so many ticks."""
-    return quotient(sampler.parts_left + slots * TICK_PARTS - 1, sampler.sample_parts)
+    return quotient(resampler.left_q12 + slots * TICK_Q12 - 1, resampler.sample_q12)
 
 
 @inline
-def is_coarse(sampler: Record) -> bool:
+def is_coarse(resampler: Resampler) -> bool:
     """Under 89 Hz, where a single sample lasts too long to be told from an R wave."""
-    return bool(sampler.sample_parts > 9 * TICK_PARTS // 4)
+    return bool(resampler.sample_q12 > 9 * TICK_Q12 // 4)
 
 
 @step
-def interpolate(detector: Record, before: Int) -> None:
+def interpolate(detector: Detector, before: int) -> None:
     """At a coarse rate: puts the ticks on the line from `before` to the value that `admit` left."""
-    sampler, parts = detector.sampler, detector.sampler.parts_left
-    while parts <= sampler.sample_parts:
-        share_q10 = quotient(parts << 10, sampler.sample_parts)
-        tick = i32(before + scaled(sampler.value - before, share_q10, 10))
+    resampler, phase_q12 = detector.resampler, detector.resampler.left_q12
+    while phase_q12 <= resampler.sample_q12:
+        share_q10 = quotient(phase_q12 << 10, resampler.sample_q12)
+        tick = i32(before + scaled(resampler.value - before, share_q10, 10))
         sum_twice(detector.trace, detector.filled + IMPULSE_LAG, tick)
-        parts, detector.filled = i32(parts + TICK_PARTS), i32(detector.filled + 1)
-    sampler.parts_left = i32(parts - sampler.sample_parts)
+        phase_q12, detector.filled = i32(phase_q12 + TICK_Q12), i32(detector.filled + 1)
+    resampler.left_q12 = i32(phase_q12 - resampler.sample_q12)
 
 
 @inline
-def resample(detector: Record, counts: Ints, first: Int, stop: Int, offset: Int) -> None:
+def resample(detector: Detector, counts: Array[int], first: int, stop: int, offset: int) -> None:
     """Turns counts, less the offset, into ticks, and sums these twice as `sum_twice` does."""
-    sampler, trace, slot = detector.sampler, detector.trace, u32(detector.filled + IMPULSE_LAG)
-    parts, area, parts_left = sampler.sample_parts, sampler.area, sampler.parts_left
+    resampler, trace, slot = detector.resampler, detector.trace, u32(detector.filled + IMPULSE_LAG)
+    phase_q12, area, left_q12 = resampler.sample_q12, resampler.area, resampler.left_q12
     once, twice = sum_once(trace, slot - 1), at(trace, slot - 1)
     for index in range(first, stop):
         value = i32(at(counts, index) - offset)
-        if parts < parts_left:
-            area, parts_left = i32(area + value * parts), i32(parts_left - parts)
+        if phase_q12 < left_q12:
+            area, left_q12 = i32(area + value * phase_q12), i32(left_q12 - phase_q12)
             continue
-        once = i32(once + (i32(area + value * parts_left + TICK_PARTS // 2) >> TICK_BITS))
-        twice, beyond = i32(twice + once), i32(parts - parts_left)
+        once = i32(once + (i32(area + value * left_q12 + TICK_Q12 // 2) >> TICK_BITS))
+        twice, beyond = i32(twice + once), i32(phase_q12 - left_q12)
         put(trace, slot, twice)
         slot = u32(slot + 1)
         for _ in range(2):  # under 200 Hz a sample can cover whole ticks more
-            if beyond < TICK_PARTS:
+            if beyond < TICK_Q12:
                 break
             once = i32(once + value)
             twice = i32(twice + once)
             put(trace, slot, twice)
-            beyond, slot = i32(beyond - TICK_PARTS), u32(slot + 1)
-        area, parts_left = i32(value * beyond), i32(TICK_PARTS - beyond)
-    sampler.value = i32(at(counts, stop - 1) - offset)
-    sampler.area, sampler.parts_left, detector.filled = area, parts_left, slot - IMPULSE_LAG
+            beyond, slot = i32(beyond - TICK_Q12), u32(slot + 1)
+        area, left_q12 = i32(value * beyond), i32(TICK_Q12 - beyond)
+    resampler.value = i32(at(counts, stop - 1) - offset)
+    resampler.area, resampler.left_q12, detector.filled = area, left_q12, slot - IMPULSE_LAG
 
 
 @step
-def sample_at(detector: Record, slot: Int, parts_early: Int) -> Int:
+def sample_at(detector: Detector, slot: int, early_q12: int) -> int:
     """The index of the input sample that was being read so long before the end of the tick in a slot."""
-    sampler = detector.sampler
+    resampler = detector.resampler
     whole_ticks = i32(detector.filled - slot - detector.ending_ticks)
-    age_parts = max(i32(whole_ticks * TICK_PARTS - sampler.parts_left + parts_early), i32(0))
-    return u32(detector.samples - 1 - quotient(age_parts, sampler.sample_parts))
+    age_q12 = max(i32(whole_ticks * TICK_Q12 - resampler.left_q12 + early_q12), i32(0))
+    return u32(detector.samples - 1 - quotient(age_q12, resampler.sample_q12))

@@ -1,33 +1,42 @@
-"""All that the detector remembers. The caller owns it, and a copy continues identically."""
+"""All that the detector remembers. The caller owns it, and a copy continues identically.
 
-import numpy as np
-from numpy.typing import NDArray
+A name ends in its number format. `_q8` is a logarithm, log2 times 256, so 256 is an octave and ratios are
+differences. `_q10` is a correlation, with 1024 for 1. `_q12` is a time in 1/4096 tick, and `_q4` a weight.
+"""
+
+from typing import Annotated
 
 from firmware_sim.core.events import MORPHOLOGY_CLASSES
+from firmware_sim.core.structs import I8, I16, I32, U8, U16, U32, Array, allocate, dtype_of
 
-TICK_HZ = 200  # the rate that Pan and Tompkins's equations are written for
+TICK_HZ = 200  # the rate that Pan and Tompkins's equations are written for; a tick is one sample at it
 LOWEST_FS = 40
 HIGHEST_FS = 20_000
+TICK_BITS = 12
+TICK_Q12 = 1 << TICK_BITS
 
 # Counts lie within +-LARGEST_COUNT, at any offset. A QRS should span from about 16 to 2**18 of them.
 LARGEST_COUNT = 2**29
 MISSING_COUNT = -(2**31)
 LEAD_OFF_COUNT = MISSING_COUNT + 1
 
-TICK_BITS = 12  # a tick is divided into 2**12 parts of time
-
 # Each signal lies in a line of slots: its history, then a block of new ticks. When the block is full,
 # the line slides back. So every window is contiguous. The block's length changes no result.
 HISTORY = 64
-IMPULSE_LAG = 5  # the bands read the ticks this late
 SPARE = TICK_HZ // LOWEST_FS - 1  # the sample that fills the block may last this many ticks more
+IMPULSE_LAG = 5  # the bands read the ticks this late
 FIRMWARE_BLOCK = 38  # the longest that leaves the whole state within 8 KiB
 
 QUEUE = 16  # candidates: about three seconds of them
-VIEW_POINTS = 24
+WINDOW_POINTS = 24
 RECENT_INTERVALS = 8
-WINDOW_S = 0.5  # the signal's state is judged this often
+FRAME_S = 0.5  # the signal's state is judged this often
 FIRST_TONE_CHECK_S = 0.2  # when the filters first hold enough to measure a tone
+SILENT_Q8 = -(2**14)  # below any amplitude
+
+# A wave's amplitude is measured in each band, and from peak to peak in the smoothed trace.
+BAND20, BAND10, BAND30, HEIGHT = range(4)
+MEASURES = 4
 
 
 def ticks(milliseconds: int) -> int:
@@ -35,210 +44,210 @@ def ticks(milliseconds: int) -> int:
 
 
 REACH = ticks(50)  # how far the R peak may lie from the middle of a QRS
-# A gap no longer than this can neither hide a QRS nor move the baseline.
-BRIDGED_PARTS = ticks(20) << TICK_BITS
+BRIDGED_Q12 = ticks(20) * TICK_Q12  # a gap no longer than this can neither hide a QRS nor move the baseline
 
 
 def most_beats(samples: int, fs: float) -> int:
-    """Room for the beats that so many samples, or the end of the stream, can decide."""
+    """The capacity for the beats that so many samples, or the end of the stream, can decide."""
     return int(6 * samples / fs) + QUEUE + 2
 
 
-def _record(*fields: tuple[object, ...]) -> np.dtype[np.void]:
-    return np.dtype(list(fields), align=True)
+class RawBeat:
+    sample: U32  # the R peak's index in the input; wraps at 2^32
+    reported: U32  # the index of the sample that decided the beat
+    rr_samples: U32  # since the beat before; 0 for the first, and after a gap
+    mean_rr_samples: U32  # in 1/16 sample; 0 unless the signal supports a heart rate
+    quality: U8  # 0 to 100
+    good: U8  # 1 if the quality is high enough to rely on the beat
+    morphology: U8  # which recurring shape it has, below 16
+    dominant: U8  # 1 if that shape is the commonest of late
+    novel: U8  # 1 for the first beat of a shape that now takes this number
 
 
-RAW_BEAT = _record(
-    ("sample", np.uint32),  # input index of the R peak; wraps
-    ("reported", np.uint32),  # input index of the sample that decided the beat; wraps
-    ("rr_samples", np.uint32),  # 0 for the first beat, and after a gap
-    ("mean_rr_samples", np.uint32),  # in 1/16 sample; 0 unless the signal supports a heart rate
-    ("quality", np.uint8),
-    ("good", np.uint8),
-    ("morphology", np.uint8),
-    ("dominant", np.uint8),
-    ("novel", np.uint8),
-)
-
-SAMPLER = _record(
-    ("sample_parts", np.int32),  # how long an input sample lasts, in parts of a tick
-    ("parts_left", np.int32),  # of the tick being filled
-    ("area", np.int32),  # of the tick being filled
-    ("offset", np.int32),
-    ("value", np.int32),  # the last sample, less the offset
-    ("missing_parts", np.int32),  # how long samples have been missing; saturates
-    ("gaps", np.int32),  # as the GAP bits of `sampling` lay them out
-)
-
-# How large something is, as levels (1/256 octave): in each band, and from peak to peak in the trace.
-FAST, SLOW, SHARP, SPAN = range(4)
-MEASURES = 4
+class Resampler:
+    sample_q12: I32  # how long an input sample lasts
+    left_q12: I32  # of the tick being filled
+    area: I32  # of the tick being filled
+    offset: I32
+    value: I32  # the last sample, less the offset
+    missing_q12: I32  # how long samples have been missing; saturates
+    gaps: I32  # as the GAP bits of `sampling` lay them out
 
 
-def _shape(kind: type[np.integer]) -> np.dtype[np.void]:
-    """A beat's form, seen three ways. Each view has unit length."""
-    return _record(
-        ("sharp", kind, (VIEW_POINTS,)),  # the band that motion spares
-        ("slow", kind, (VIEW_POINTS,)),  # the band that muscle noise and hum spare
-        ("broad", kind, (VIEW_POINTS,)),  # the smoothed trace, which tells wide beats from narrow ones
-    )
+class Tone:
+    k_q20: I32  # its frequency, as 2 - 2 cos w; 0 while the oscillator rests
+    value: I32  # the oscillator's
+    rise: I32  # since the tick before
+    amplitude: I32
+    usual_error: I32
+    settling_ticks: I32  # until `recent` can be believed
+    recent: Annotated[Array[I32], 4]  # what was left of the last ticks, newest first
+    residue_q8: I32  # a wave lower than this may be what is left of the tone
+    until_check: I32  # samples
 
 
-CANDIDATE = _record(
-    ("tick", np.int32),  # of the R peak
-    ("sample", np.uint32),
-    ("level", np.int16, (MEASURES,)),
-    ("before", np.int16),  # levels of the fast band on either side
-    ("after", np.int16),
-    ("likeness", np.int16),  # correlation with the best of the common shapes
-    ("over_like", np.int16),  # how far it stands above that shape's beats, in the slow band
-    ("period", np.int16),  # ticks since its twin; 0 for none
-    ("run_ticks", np.int16),  # how long twins have come at this period
-    ("twin_age", np.int8),  # how far back in the queue the twin lies
-    ("repeats", np.int8),  # it is a wave of a rhythm
-    ("waveform", np.int8),  # whether it could be a QRS
-    ("side", np.int8),  # +1 if the mark is on an upward peak, -1 if downward; 0 if too faint to look
-    ("gaps", np.uint16),
-    ("score", np.int16),
-    ("shape", _shape(np.int8)),
-)
-
-SHAPE_CLASS = _record(
-    ("shape", _shape(np.int16)),
-    ("level", np.int16, (MEASURES,)),
-    ("side", np.int16),
-    ("waveform", np.int16),
-    ("beats", np.int16),  # saturates; 0 for a free class
-    ("share", np.int16),  # of recent beats
-)
-
-RHYTHM = _record(
-    ("intervals", np.int16, (RECENT_INTERVALS,)),  # ticks
-    ("known", np.int32),
-    ("newest", np.int32),
-    ("expected", np.int32),  # ticks
-)
-
-LEVELS = _record(
-    ("known", np.int32),
-    ("qrs", np.int16, (MEASURES,)),
-    ("noise", np.int16, (MEASURES,)),  # of the candidates that were no beats
-)
-
-LAST_BEAT = _record(
-    ("exists", np.int32),
-    ("tick", np.int32),
-    ("tick_before", np.int32),  # of the beat before it
-    ("sample", np.uint32),
-    ("gaps", np.int32),
-    ("quality", np.int32),
-    ("level", np.int16, (MEASURES,)),
-)
-
-TONE = _record(
-    ("k_q20", np.int32),
-    ("value", np.int32),
-    ("rise", np.int32),
-    ("amplitude", np.int32),
-    ("usual_error", np.int32),
-    ("settling_ticks", np.int32),
-    ("recent", np.int32, (4,)),
-    ("level", np.int32),
-    ("until_check", np.int32),
-)
-
-CONDITION = _record(
-    ("state", np.int32),  # a SignalState
-    ("window_samples", np.int32),
-    ("samples_left", np.int32),  # of the present window
-    ("highest", np.int32),
-    ("lowest", np.int32),
-    ("at_highest", np.int32),  # samples of the window that lie exactly there
-    ("at_lowest", np.int32),
-    ("trace_sum", np.int32),
-    ("usable_windows", np.int32),  # since the start, or since the signal came back; saturates
-    ("still_windows", np.int32),
-    ("dead_windows", np.int32),
-    ("loud_windows", np.int16),
-    ("swing", np.int16),
-    ("crackling", np.int16),
-    ("clipped_windows", np.int32),  # counts down from the last clipping
-    ("good_history", np.int32),  # a bit a beat, newest lowest
-    ("good_rr", np.int32, (RECENT_INTERVALS,)),  # samples between good beats
-    ("good_rr_known", np.int32),
-    ("good_rr_newest", np.int32),
-    ("mean_rr_samples", np.int32),  # in 1/16 sample; 0 unless the signal supports a heart rate
-)
+Log2s = Annotated[Array[I16], MEASURES]
 
 
-def detector_dtype(block_ticks: int) -> np.dtype[np.void]:
+class CandidateWindows:
+    """A wave's form, seen three ways. Each window is normalised to the length 2**7."""
+
+    band30: Annotated[Array[I8], WINDOW_POINTS]  # the band that motion spares
+    band10: Annotated[Array[I8], WINDOW_POINTS]  # the band that muscle noise and hum spare
+    broad: Annotated[Array[I8], WINDOW_POINTS]  # the smoothed trace, which tells wide beats from narrow ones
+
+
+class ClassWindows:
+    """The same, to the length 2**12, so that a running mean can move them a little."""
+
+    band30: Annotated[Array[I16], WINDOW_POINTS]
+    band10: Annotated[Array[I16], WINDOW_POINTS]
+    broad: Annotated[Array[I16], WINDOW_POINTS]
+
+
+class Candidate:
+    tick: I32  # of the R peak
+    sample: U32
+    log2_q8: Log2s
+    before_q8: I16  # the 20 Hz band on either side
+    after_q8: I16
+    match_q10: I16  # its correlation with the better of the two commonest classes
+    over_class_q8: I16  # how far it stands above that class's beats, in the 10 Hz band
+    period: I16  # ticks since its twin; 0 for none
+    run_ticks: I16  # how long twins have come at this period
+    twin_age: I8  # how far back in the queue the twin lies
+    repeats: I8  # it is a wave of a rhythm
+    waveform: I8  # whether it could be a QRS, as `waveform` judges
+    side: I8  # +1 if the mark is on an upward peak, -1 if downward; 0 if it cannot be a beat
+    gaps: U16
+    score_q8: I16
+    windows: CandidateWindows
+
+
+class ShapeClass:
+    windows: ClassWindows
+    log2_q8: Log2s
+    side: I16
+    waveform: I16
+    beats: I16  # saturates; 0 for a free class
+    share: I16  # of recent beats
+
+
+class RrEstimate:
+    intervals: Annotated[Array[I16], RECENT_INTERVALS]  # a ring, in ticks
+    known: I32
+    newest: I32
+    expected: I32  # ticks
+
+
+class Amplitudes:
+    known: I32
+    qrs_q8: Log2s
+    noise_q8: Log2s  # of the candidates that were no beats
+
+
+class LastBeat:
+    exists: I32
+    tick: I32
+    tick_before: I32  # of the beat before it
+    sample: U32
+    gaps: I32
+    quality: I32
+    log2_q8: Log2s
+
+
+class SignalWatch:
+    """The counts of frames saturate."""
+
+    state: I32  # a SignalState
+    frame_samples: I32
+    samples_left: I32  # of the present frame
+    highest: I32
+    lowest: I32
+    at_highest: I32  # samples of the frame that lie exactly there
+    at_lowest: I32
+    trace_sum: I32
+    usable_frames: I32  # since the start, or since the signal came back
+    still_frames: I32  # in a row, far smaller than a beat
+    dead_frames: I32  # in a row, with no change at all
+    loud_frames: I16  # in a row, at least half as high as a beat
+    height_q8: I16  # of the last frame
+    crackling: I16  # the last frame had many impulses
+    clipped_frames: I32  # counts down from the last clipping
+    good_history: I32  # a bit a beat, newest lowest
+    good_rr: Annotated[Array[I32], RECENT_INTERVALS]  # a ring, in samples; 0 unless both beats were good
+    good_rr_known: I32
+    good_rr_newest: I32
+    mean_rr_samples: I32  # in 1/16 sample; 0 unless the signal supports a heart rate
+
+
+class Band:
+    slope: Annotated[Array[I32], "slots"]  # after the derivative; first, so that LLVM vectorises its loop
+    low: Annotated[Array[I32], "slots"]  # after the low-pass
+
+
+class Detector:
+    samples: U32  # index of the next input; wraps
+    tick: I32  # the last that was looked at; wraps
+    slot: I32  # where that tick lies
+    filled: I32  # the slot after the last that the bands hold
+    ending_ticks: I16  # made up after the end of the stream
+    has_beat: I16  # `beat` waits for the caller
+    beat: RawBeat
+    resampler: Resampler
+    tone: Tone
+    impulse_floor: I32  # a smaller jump does no harm
+    impulses: I32  # in this frame
+    new_rhythm_age: I32  # how far back in the queue a rhythm has just been found to begin
+    envelope: I32
+    peak: I32  # the envelope's highest value since it last began to rise
+    peak_age: I32
+    queued: I32  # candidates so far; wraps
+    judged: I32
+    holding: I32  # `held` waits to be decided
+    deadline: I32  # the tick at which to decide it, or to relearn
+    relearn_tick: I32
+    wary_beats: I16  # for so many more, even a large candidate may be a P wave
+    first_side: I16  # of the largest candidate before any beat is known
+    first_q8: I32
+    dominant: I32  # the two commonest classes
+    runner_up: I32
+    amplitudes: Amplitudes
+    last: LastBeat
+    rr: RrEstimate
+    signal: SignalWatch
+    held: Candidate
+    trace: Annotated[Array[I32], "lagged_slots"]  # the ticks, summed twice over; wraps
+    gaps: Annotated[Array[U16], "lagged_slots"]
+    band20: Band  # its slopes are kept as magnitudes
+    band10: Band
+    band30: Band
+    wide_scratch: Annotated[Array[I32], WINDOW_POINTS]
+    narrow_scratch: Annotated[Array[I16], WINDOW_POINTS + 2 * REACH]
+    queue: Annotated[Array[Candidate], QUEUE]  # a ring
+    classes: Annotated[Array[ShapeClass], MORPHOLOGY_CLASSES]
+
+
+def line_lengths(block_ticks: int) -> dict[str, int]:
     slots = HISTORY + block_ticks + SPARE
-    band = _record(
-        ("slope", np.int32, (slots,)),  # after the derivative; first, so that LLVM vectorises its loop
-        ("low", np.int32, (slots,)),  # after the low-pass
-    )
-    return _record(
-        ("samples", np.uint32),  # index of the next input; wraps
-        ("tick", np.int32),  # the last that was looked at; wraps
-        ("slot", np.int32),  # where that tick lies
-        ("filled", np.int32),  # the slot after the last that holds a tick
-        ("ending_ticks", np.int16),  # made up after the end of the stream
-        ("has_beat", np.int16),  # `beat` waits for the caller
-        ("beat", RAW_BEAT),
-        ("sampler", SAMPLER),
-        ("tone", TONE),
-        ("impulse_floor", np.int32),
-        ("impulses", np.int32),
-        ("new_rhythm_age", np.int32),
-        ("envelope", np.int32),
-        ("crest", np.int32),  # the envelope's highest value since it last began to rise
-        ("crest_age", np.int32),
-        ("queued", np.int32),  # candidates so far; wraps
-        ("judged", np.int32),
-        ("holding", np.int32),  # `held` waits to be decided
-        ("deadline", np.int32),  # the tick at which to decide it, or to relearn
-        ("relearn_tick", np.int32),
-        ("wary_beats", np.int16),  # for so many more, even a large candidate may be a P wave
-        ("first_side", np.int16),  # of the largest candidate before any beat is known
-        ("first_level", np.int32),
-        ("dominant", np.int32),  # the two commonest classes
-        ("runner_up", np.int32),
-        ("levels", LEVELS),
-        ("last", LAST_BEAT),
-        ("rhythm", RHYTHM),
-        ("condition", CONDITION),
-        ("held", CANDIDATE),
-        ("trace", np.int32, (slots + IMPULSE_LAG,)),  # the ticks, summed twice over; wraps
-        ("gaps", np.uint16, (slots + IMPULSE_LAG,)),
-        ("fast", band),  # its slopes are kept as magnitudes
-        ("slow", band),
-        ("sharp", band),
-        ("wide_scratch", np.int32, (VIEW_POINTS,)),
-        ("narrow_scratch", np.int16, (VIEW_POINTS + 2 * REACH,)),
-        ("queue", CANDIDATE, (QUEUE,)),
-        ("classes", SHAPE_CLASS, (MORPHOLOGY_CLASSES,)),
-    )
+    return {"slots": slots, "lagged_slots": slots + IMPULSE_LAG}
 
 
-DETECTOR = detector_dtype(FIRMWARE_BLOCK)
+RAW_BEAT, DETECTOR = dtype_of(RawBeat), dtype_of(Detector, **line_lengths(FIRMWARE_BLOCK))
 
 
-def new_detector(fs: float, dtype: np.dtype[np.void] = DETECTOR) -> NDArray[np.void]:
+def detector_init(fs: float, block_ticks: int = FIRMWARE_BLOCK) -> Array[Detector]:
     """A detector at rest, as a length-1 array."""
     if not LOWEST_FS <= fs <= HIGHEST_FS:
         raise ValueError(f"fs must be from {LOWEST_FS} to {HIGHEST_FS} Hz, not {fs:g}")
-    detector = np.zeros(1, dtype)
-    detector["slot"], detector["filled"] = HISTORY - 1, HISTORY
-    detector["first_level"] = detector["tone"]["level"] = -(2**14)
-    detector["rhythm"]["expected"] = ticks(1000)
-    sampler = detector["sampler"]
-    sampler["sample_parts"] = round((1 << TICK_BITS) * TICK_HZ / fs)
-    sampler["parts_left"] = 1 << TICK_BITS
-    # The time before the start is a long gap.
-    sampler["missing_parts"] = BRIDGED_PARTS + 1
-    sampler["gaps"] = detector["gaps"] = 1
-    condition = detector["condition"]
-    condition["window_samples"] = condition["samples_left"] = round(WINDOW_S * fs)
-    detector["tone"]["until_check"] = round(FIRST_TONE_CHECK_S * fs)
-    condition["highest"], condition["lowest"] = -(2**31), 2**31 - 1
-    return detector
+    detectors = allocate(Detector, 1, **line_lengths(block_ticks))
+    detector = detectors[0]
+    resampler, signal, tone = detector.resampler, detector.signal, detector.tone
+    detector.slot, detector.filled, detector.rr.expected = HISTORY - 1, HISTORY, ticks(1000)
+    detector.first_q8 = tone.residue_q8 = SILENT_Q8
+    resampler.sample_q12, resampler.left_q12 = round(TICK_Q12 * TICK_HZ / fs), TICK_Q12
+    resampler.missing_q12, resampler.gaps = BRIDGED_Q12 + 1, 1  # the time before the start is a long gap
+    detector.gaps.fill(1)
+    signal.frame_samples = signal.samples_left = round(FRAME_S * fs)
+    signal.highest, signal.lowest, tone.until_check = -(2**31), 2**31 - 1, round(FIRST_TONE_CHECK_S * fs)
+    return detectors

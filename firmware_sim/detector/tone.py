@@ -9,37 +9,35 @@ Bit budget: the oscillator stays within 2**18 and k under 1.6, so their product 
 """
 
 from firmware_sim.core.fixed_point import (
-    OCTAVE,
-    Int,
-    Ints,
+    OCTAVE_Q8,
     at,
     clamp,
     i32,
-    level_of,
+    log2_q8_of,
     magnitude,
     put,
     quotient,
     scaled,
 )
-from firmware_sim.core.jit import Record, inline, step
-from firmware_sim.detector.bands import ENVELOPE_TICKS, envelope_level, sum_twice, tick_at
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.structs import Array
+from firmware_sim.detector.bands import ENVELOPE_TICKS, envelope_q8, sum_twice, tick_at
 from firmware_sim.detector.correlation import narrow
 from firmware_sim.detector.sampling import FULL_SCALE, IN_LONG_GAP
-from firmware_sim.detector.state import FAST, IMPULSE_LAG, VIEW_POINTS
+from firmware_sim.detector.state import BAND20, IMPULSE_LAG, SILENT_Q8, WINDOW_POINTS, Detector, Tone
 
 LOWEST_K_Q12, HIGHEST_K_Q12 = 256, 6144  # 8 and 42 Hz
-HARMLESS = 7 * OCTAVE // 2  # below a usual beat
-NO_LEVEL = -(2**14)
+HARMLESS_Q8 = 7 * OCTAVE_Q8 // 2  # below a usual beat
 FOLLOW_BITS, LOCK_BITS = 4, 2  # the oscillator takes 1/16 of each error; while it locks, a quarter
 FREQUENCY_GAIN = 400  # damps the loop critically
 
 
 @step
-def energy_range(wide: Ints, values: Ints, stride: Int) -> tuple[Int, Int]:
+def energy_range(wide: Array[int], values: Array[int], stride: int) -> tuple[int, int]:
     """The extremes of Teager's energy, x(n)**2 - x(n-stride) x(n+stride). A sinusoid's is constant."""
-    narrow(wide, i32(0), VIEW_POINTS, values)
+    narrow(wide, i32(0), WINDOW_POINTS, values)
     least, most = i32(2**30), i32(0)
-    for point in range(stride, VIEW_POINTS - stride):
+    for point in range(stride, WINDOW_POINTS - stride):
         energy = i32(
             at(values, point) * at(values, point) - at(values, point - stride) * at(values, point + stride)
         )
@@ -48,17 +46,17 @@ def energy_range(wide: Ints, values: Ints, stride: Int) -> tuple[Int, Int]:
 
 
 @step
-def measure_tone(detector: Record) -> Int:
+def measure_tone(detector: Detector) -> int:
     """The k of the last 120 ms in Q12, or 0 if they are no steady tone."""
-    low, first, values = detector.sharp.low, i32(detector.filled - VIEW_POINTS), detector.narrow_scratch
-    for point in range(VIEW_POINTS):
+    low, first, values = detector.band30.low, i32(detector.filled - WINDOW_POINTS), detector.narrow_scratch
+    for point in range(WINDOW_POINTS):
         slot = first + point
         detector.wide_scratch[point] = at(low, slot) - 2 * at(low, slot - 3) + at(low, slot - 6)
     least, most = energy_range(detector.wide_scratch, values, i32(2))
     if least <= most >> 1:
         return i32(0)
     power = curvature = i32(0)
-    for point in range(1, VIEW_POINTS - 1):
+    for point in range(1, WINDOW_POINTS - 1):
         power = i32(power + values[point] * values[point])
         curvature = i32(
             curvature + values[point] * (2 * values[point] - values[point - 1] - values[point + 1])
@@ -67,18 +65,18 @@ def measure_tone(detector: Record) -> Int:
 
 
 @step
-def watch_for_tone(detector: Record) -> None:
+def watch_for_tone(detector: Detector) -> None:
     """Starts or stops the oscillator."""
-    tone, levels, filled = detector.tone, detector.levels, detector.filled
-    # Until a beat is known, the tone may be what hides it. After that, once a window is often enough.
-    left = detector.condition.samples_left
-    tone.until_check = left if levels.known else min(left, detector.condition.window_samples >> 3)
+    tone, amplitudes, filled = detector.tone, detector.amplitudes, detector.filled
+    # Until a beat is known, the tone may be what hides it. After that, once a frame is often enough.
+    left = detector.signal.samples_left
+    tone.until_check = left if amplitudes.known else min(left, detector.signal.frame_samples >> 3)
     if tone.k_q20 and tone.usual_error < tone.amplitude >> 1:
-        tone.level = level_of(tone.amplitude) + 3 * OCTAVE  # half of it, after the smoothing's gain of 16
+        tone.residue_q8 = log2_q8_of(tone.amplitude) + 3 * OCTAVE_Q8  # half, after the gain of 16
         return
-    tone.k_q20, tone.level = 0, NO_LEVEL
-    in_band = envelope_level(detector.fast.slope, filled - ENVELOPE_TICKS)
-    if levels.known and in_band < levels.qrs[FAST] - HARMLESS:
+    tone.k_q20, tone.residue_q8 = 0, SILENT_Q8
+    in_band = envelope_q8(detector.band20.slope, filled - ENVELOPE_TICKS)
+    if amplitudes.known and in_band < amplitudes.qrs_q8[BAND20] - HARMLESS_Q8:
         return
     k_q12 = measure_tone(detector)
     if not LOWEST_K_Q12 < k_q12 < HIGHEST_K_Q12:
@@ -89,14 +87,14 @@ def watch_for_tone(detector: Record) -> None:
         tone.k_q20 = 0
         return
     # The tone now ends abruptly, and that edge is no beat.
-    for slot in range(filled - VIEW_POINTS - 10, filled - 2):
+    for slot in range(filled - WINDOW_POINTS - 10, filled - 2):
         put(detector.gaps, slot, at(detector.gaps, slot) | IN_LONG_GAP)
 
 
 @step
-def lock(tone: Record, trace: Ints, stop: Int) -> None:
+def lock(tone: Tone, trace: Array[int], stop: int) -> None:
     """Brings the oscillator into step with the ticks that have passed."""
-    for slot in range(stop - VIEW_POINTS - 2, stop):
+    for slot in range(stop - WINDOW_POINTS - 2, stop):
         own = i32(tone.value - tone.rise)
         oscillate(tone)
         curvature = i32(2 * tick_at(trace, slot - 2) - tick_at(trace, slot - 4) - tick_at(trace, slot))
@@ -108,26 +106,26 @@ def lock(tone: Record, trace: Ints, stop: Int) -> None:
 
 
 @inline
-def two_tick_k_q12(tone: Record) -> Int:
+def two_tick_k_q12(tone: Tone) -> int:
     """k(4 - k): as k, for the second difference over two ticks, which amplifies noise far less."""
     return scaled(tone.k_q20 >> 8, (4 << 12) - (tone.k_q20 >> 8), 12)
 
 
 @step
-def as_tone(tone: Record, curvature: Int) -> Int:
+def as_tone(tone: Tone, curvature: int) -> int:
     """The value of a tone where it has this curvature, over two ticks each way."""
-    size = min(quotient(min(magnitude(curvature), FULL_SCALE) << 12, two_tick_k_q12(tone)), FULL_SCALE)
-    return i32(size if curvature > 0 else -size)
+    value = min(quotient(min(magnitude(curvature), FULL_SCALE) << 12, two_tick_k_q12(tone)), FULL_SCALE)
+    return i32(value if curvature > 0 else -value)
 
 
 @step
-def oscillate(tone: Record) -> None:
+def oscillate(tone: Tone) -> None:
     tone.rise = clamp(tone.rise - (i32(tone.value * (tone.k_q20 >> 8) + 2048) >> 12), -FULL_SCALE, FULL_SCALE)
     tone.value = clamp(tone.value + tone.rise, -FULL_SCALE, FULL_SCALE)
 
 
 @step
-def correct(tone: Record, error: Int, bits: Int) -> None:
+def correct(tone: Tone, error: int, bits: int) -> None:
     """Adds a share of the error, as a tone that had its peak two ticks ago."""
     share = i32(error + (1 << (bits - 1))) >> bits
     fall, earlier_fall = scaled(share, two_tick_k_q12(tone), 13), scaled(share, tone.k_q20 >> 8, 13)
@@ -136,7 +134,7 @@ def correct(tone: Record, error: Int, bits: Int) -> None:
 
 
 @step
-def cancel_tone(tone: Record, trace: Ints, first: Int, stop: Int) -> None:
+def tone_process(tone: Tone, trace: Array[int], first: int, stop: int) -> None:
     """Subtracts the oscillator from the new ticks, which steer it in turn."""
     sum_before, sum_last = at(trace, first - 2), at(trace, first - 1)
     for slot in range(first, stop):

@@ -4,12 +4,21 @@ A QRS goes out and comes back, has its energy above a few hertz, and takes more 
 ramp, a rounding step, an electrode's pop and a signal generator's waves each fail one of these.
 """
 
-from firmware_sim.core.fixed_point import OCTAVE, Int, Ints, at, i32, level_of, magnitude, quotient
-from firmware_sim.core.jit import Record, inline, step, vector_step
-from firmware_sim.detector.bands import FAST_LOW_SPAN, tick_at
-from firmware_sim.detector.levels import contrast
+from firmware_sim.core.fixed_point import OCTAVE_Q8, at, i32, log2_q8_of, magnitude, quotient
+from firmware_sim.core.jit import inline, step, vector_step
+from firmware_sim.core.structs import Array
+from firmware_sim.detector.amplitudes import prominence_q8
+from firmware_sim.detector.bands import BAND20_LOW_SPAN, tick_at
 from firmware_sim.detector.sampling import is_coarse
-from firmware_sim.detector.state import SLOW, TICK_BITS, VIEW_POINTS, ticks
+from firmware_sim.detector.state import (
+    BAND10,
+    TICK_BITS,
+    WINDOW_POINTS,
+    Candidate,
+    Detector,
+    Resampler,
+    ticks,
+)
 from firmware_sim.detector.tone import energy_range
 
 # A lone sample is a good beat only if it fits the rhythm, and a doubtful wave never. An oscillation is that,
@@ -24,25 +33,25 @@ EDGE_REACH = ticks(40)
 
 
 @step
-def judge_waveform(detector: Record, candidate: Record, centre: Int) -> Int:
+def judge_waveform(detector: Detector, candidate: Candidate, centre: int) -> int:
     up, down, travel, swing = measure_strokes(
-        detector.fast.low, i32(centre + WINDOW_START + FAST_LOW_SPAN - 1)
+        detector.band20.low, i32(centre + WINDOW_START + BAND20_LOW_SPAN - 1)
     )
-    steepest, prominence = max(up, down), contrast(candidate)
+    steepest, stands_out_q8 = max(up, down), prominence_q8(candidate)
     one_way, straight = min(up, down) * ONE_WAY_RATIO <= steepest, travel > steepest * STRAIGHT_STEPS
-    slow = candidate.level[SLOW] < level_of(swing) - OCTAVE  # as a sine under 2.4 Hz is
-    if one_way or straight or slow or (prominence < 2 * OCTAVE and is_sinusoid(detector)):
+    sluggish = candidate.log2_q8[BAND10] < log2_q8_of(swing) - OCTAVE_Q8  # as a sine under 2.4 Hz is
+    if one_way or straight or sluggish or (stands_out_q8 < 2 * OCTAVE_Q8 and is_sinusoid(detector)):
         return i32(NO_QRS)
-    oscillates = prominence < OCTAVE and 4 * travel > 17 * swing  # over two cycles: 450 a minute
+    oscillates = stands_out_q8 < OCTAVE_Q8 and 4 * travel > 17 * swing  # over two cycles: 450 a minute
     if oscillates:
         return i32(OSCILLATION)
     if has_step(detector, centre):
         return i32(DOUBTFUL)
-    return judge_lone_sample(detector, centre) if is_coarse(detector.sampler) else i32(PLAUSIBLE)
+    return judge_lone_sample(detector, centre) if is_coarse(detector.resampler) else i32(PLAUSIBLE)
 
 
 @vector_step
-def measure_strokes(smoothed: Ints, first: Int) -> tuple[Int, Int, Int, Int]:
+def measure_strokes(smoothed: Array[int], first: int) -> tuple[int, int, int, int]:
     """The steepest rise, the steepest fall, the whole way travelled, and the range."""
     up = down = travel = i32(0)
     last = highest = lowest = at(smoothed, first)
@@ -55,10 +64,10 @@ def measure_strokes(smoothed: Ints, first: Int) -> tuple[Int, Int, Int, Int]:
 
 
 @step
-def is_sinusoid(detector: Record) -> bool:
+def is_sinusoid(detector: Detector) -> bool:
     """The slope's Teager energy varies by under a quarter. A second harmonic of 5 % varies it more."""
-    slopes, low = detector.wide_scratch, detector.fast.low
-    for point in range(VIEW_POINTS):
+    slopes, low = detector.wide_scratch, detector.band20.low
+    for point in range(WINDOW_POINTS):
         slot = detector.slot - 2 * point
         slopes[point] = at(low, slot) - at(low, slot - 8)
     least, most = energy_range(slopes, detector.narrow_scratch, i32(4))
@@ -66,15 +75,15 @@ def is_sinusoid(detector: Record) -> bool:
 
 
 @inline
-def sample_ticks(sampler: Record) -> Int:
+def sample_ticks(resampler: Resampler) -> int:
     """How many ticks the change from one input sample to the next can touch."""
-    return i32(max((sampler.sample_parts >> TICK_BITS) + 1, 2))
+    return i32(max((resampler.sample_q12 >> TICK_BITS) + 1, 2))
 
 
 @step
-def has_step(detector: Record, centre: Int) -> bool:
+def has_step(detector: Detector, centre: int) -> bool:
     """The steepest edge takes one sample, and the signal stays level on both sides of it."""
-    trace, width, best = detector.trace, sample_ticks(detector.sampler), i32(0)
+    trace, width, best = detector.trace, sample_ticks(detector.resampler), i32(0)
     for offset in range(2 * EDGE_REACH + 1):  # the height takes 20 bits, which leaves room for the place
         slot = centre - EDGE_REACH + offset
         best = max(best, i32(32 * magnitude(tick_at(trace, slot + width) - tick_at(trace, slot)) + offset))
@@ -83,9 +92,9 @@ def has_step(detector: Record, centre: Int) -> bool:
 
 
 @step
-def judge_lone_sample(detector: Record, centre: Int) -> Int:
+def judge_lone_sample(detector: Detector, centre: int) -> int:
     """At a coarse rate a glitch lasts too long to be taken out as an impulse, and might be an R wave."""
-    trace, width, best = detector.trace, sample_ticks(detector.sampler), i32(0)
+    trace, width, best = detector.trace, sample_ticks(detector.resampler), i32(0)
     for offset in range(2 * EDGE_REACH + 1):
         slot = centre - EDGE_REACH + offset
         twice_height = 2 * tick_at(trace, slot) - tick_at(trace, slot - width) - tick_at(trace, slot + width)
@@ -97,7 +106,7 @@ def judge_lone_sample(detector: Record, centre: Int) -> Int:
 
 
 @step
-def stray(trace: Ints, slot: Int, stride: Int) -> Int:
+def stray(trace: Array[int], slot: int, stride: int) -> int:
     """How far the signal moves within two strides of a slot."""
     here = tick_at(trace, slot)
     near, far = tick_at(trace, slot + stride), tick_at(trace, slot + 2 * stride)

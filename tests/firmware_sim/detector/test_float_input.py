@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_sim.core.events import SignalState
-from firmware_sim.detector import DETECTOR, MISSING_COUNT, RAW_BEAT, most_beats, new_detector
-from firmware_sim.detector.float_input import HOST_DETECTOR, new_tracker
+from firmware_sim.detector import MISSING_COUNT, RAW_BEAT, detector_init, most_beats
+from firmware_sim.detector.float_input import HOST_BLOCK, float_input_init
 from firmware_sim.export.stages.detector import process_detector
 from tests.firmware_sim.detector.waves import assert_beats, draw, every, follow, states_between
 
@@ -51,11 +51,9 @@ def assert_same(first, second):
     st.sampled_from([3, 40, 400]),
 )
 def test_any_split_gives_the_same_beats_and_states(fs, seed, pieces):
-    x, tracker = troubled(fs, seed), new_tracker(fs)
+    x, source = troubled(fs, seed), float_input_init(fs)
     cuts = np.sort(np.random.default_rng(seed).integers(0, len(x), pieces))
-    parts = [follow(piece, fs, tracker, last=False) for piece in np.split(x, cuts)] + [
-        follow([], fs, tracker)
-    ]
+    parts = [follow(piece, fs, source, last=False) for piece in np.split(x, cuts)] + [follow([], fs, source)]
     beats, changes = follow(x, fs)
     assert_same(np.concatenate([part[0] for part in parts]), beats)
     assert_same(np.concatenate([part[1] for part in parts]), changes)
@@ -71,31 +69,31 @@ def test_the_host_s_long_lines_give_the_firmware_s_beats(fs):
     x = np.concatenate([troubled(fs, seed) for seed in range(10)])
     counts = np.nan_to_num(np.clip(1000 * x, -(2**29), 2**29), nan=MISSING_COUNT).astype(np.int32)
     found = []
-    for dtype in HOST_DETECTOR, DETECTOR:
+    for detector in detector_init(fs, HOST_BLOCK), detector_init(fs):
         beats = np.zeros(most_beats(len(x), fs), RAW_BEAT)
-        found.append(beats[: process_detector(new_detector(fs, dtype), counts, beats)])
+        found.append(beats[: process_detector(detector, counts, beats)])
     assert len(found[0]) > 100
     assert_same(*found)
 
 
 def test_a_copy_continues_identically():
-    x, tracker = troubled(360, 1), new_tracker(360)
-    follow(x[:5000], tracker=tracker, last=False)
-    copy = np.frombuffer(bytearray(tracker.tobytes()), tracker.dtype)
-    beats = follow(x[5000:], tracker=tracker)[0]
+    x, source = troubled(360, 1), float_input_init(360)
+    follow(x[:5000], source=source, last=False)
+    copy = np.frombuffer(bytearray(source.tobytes()), source.dtype)
+    beats = follow(x[5000:], source=source)[0]
     assert len(beats) > 10
-    assert_same(follow(x[5000:], tracker=copy)[0], beats)
+    assert_same(follow(x[5000:], source=copy)[0], beats)
 
 
 @pytest.mark.parametrize("limit", [2**31, 2**32])
 def test_every_clock_passes_its_limit_unharmed(limit):
-    x, tracker = draw(TIMES_S, 30, noise_mv=0.02), new_tracker(360)
-    detector = tracker["detector"]
-    tracker["samples"] = detector["samples"] = limit - 4000
+    x, source = draw(TIMES_S, 30, noise_mv=0.02), float_input_init(360)
+    detector = source["detector"]
+    source["samples"] = detector["samples"] = limit - 4000
     tick = np.int64(limit - 3000).astype(np.int32)
     detector["tick"] = detector["deadline"] = detector["relearn_tick"] = detector["last"]["tick"] = tick
     detector["queued"] = detector["judged"] = np.int64(limit - 32).astype(np.int32)
-    beats = follow(x, tracker=tracker)[0]
+    beats = follow(x, source=source)[0]
     beats["sample"] -= limit - 4000
     beats["reported"] -= limit - 4000
     assert len(beats) == len(TIMES_S)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from firmware_sim.core.fixed_point import OCTAVE, level_of, square_root
+from firmware_sim.core.fixed_point import OCTAVE_Q8, log2_q8_of, square_root
 from firmware_sim.core.jit import kernel
-from firmware_sim.detector import DETECTOR, RAW_BEAT, most_beats, new_detector
-from firmware_sim.detector.bands import INTEGRATION_TICKS, SLOW_HIGH_SPAN, high_pass_rise, integrate_squares
+from firmware_sim.detector import DETECTOR, RAW_BEAT, detector_init, most_beats
+from firmware_sim.detector.bands import BAND10_HIGH_SPAN, INTEGRATION_TICKS, high_pass_rise, integrate_squares
 from firmware_sim.detector.sampling import FULL_SCALE
 from firmware_sim.detector.state import IMPULSE_LAG
 from firmware_sim.export.stages.detector import process_detector
@@ -26,19 +26,19 @@ def integrate(slope, first):
 
 @kernel
 def rise(low, slot):
-    return high_pass_rise(low, slot, SLOW_HIGH_SPAN)
+    return high_pass_rise(low, slot, BAND10_HIGH_SPAN)
 
 
 @kernel
 def level_and_root(value):
-    return level_of(value), square_root(value)
+    return log2_q8_of(value), square_root(value)
 
 
 def stages(counts, fs=200):
     """Each stage's newest value after each sample."""
-    detector, beats = new_detector(fs), np.zeros(most_beats(1, fs), RAW_BEAT)
+    detector, beats = detector_init(fs), np.zeros(most_beats(1, fs), RAW_BEAT)
     state, rows, high = detector[0], [], 0
-    band = state["slow"]
+    band = state["band10"]
     for count in [*counts, *[counts[-1]] * IMPULSE_LAG]:
         state["impulse_floor"], state["tone"]["until_check"] = (
             2**20,
@@ -97,7 +97,7 @@ def test_a_full_scale_level_passes_the_resampler_exactly(fs):
 def test_levels_and_roots_are_as_close_as_stated():
     for value in np.unique(np.geomspace(1, 2**30, 3000).astype(int)):
         level, root = level_and_root(np.int32(value))
-        assert level / OCTAVE == pytest.approx(math.log2(value), abs=0.02)
+        assert level / OCTAVE_Q8 == pytest.approx(math.log2(value), abs=0.02)
         assert root == pytest.approx(math.sqrt(value), abs=1)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firmware_sim.core.events import SignalState
-from firmware_sim.detector.float_input import new_tracker
+from firmware_sim.detector.float_input import float_input_init
 from tests.firmware_sim.detector.waves import (
     HURRIED,
     NORMAL,
@@ -26,9 +26,9 @@ either_noise = pytest.mark.parametrize("noise_mv", [0, 0.01])
 def test_blocks_of_any_size_give_the_same_output(size):
     x = draw(TIMES_S, 30, noise_mv=0.05)
     x[4000:4400] = np.nan
-    tracker = new_tracker(FS)
+    source = float_input_init(FS)
     pieces = [piece for start in range(0, len(x), size) for piece in (x[start : start + size], x[:0])]
-    parts = [follow(piece, tracker=tracker, last=False) for piece in pieces] + [follow([], tracker=tracker)]
+    parts = [follow(piece, source=source, last=False) for piece in pieces] + [follow([], source=source)]
     for joined, whole in zip(map(np.concatenate, zip(*parts, strict=True)), follow(x), strict=True):
         assert len(whole) > 1
         for field in whole.dtype.names:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firmware_sim.core.events import BEAT, STATE_CHANGE, SignalState
-from firmware_sim.detector.float_input import most_beats, most_changes, new_tracker, track_block
+from firmware_sim.detector.float_input import detect_block, float_input_init, most_beats, most_changes
 
 # Each wave is (seconds from the R peak, millivolts, width in seconds).
 P_WAVE = ((-0.16, 0.15, 0.022),)
@@ -27,13 +27,13 @@ def draw(times_s, duration_s, fs=360, waves=NORMAL, noise_mv=0.0, seed=0):
     return x
 
 
-def follow(x, fs=360, tracker=None, last=True):
+def follow(x, fs=360, source=None, last=True):
     """The beats and the changes of state."""
-    tracker = new_tracker(fs) if tracker is None else tracker
+    source = float_input_init(fs) if source is None else source
     beats, changes = np.zeros(most_beats(len(x), fs), BEAT), np.zeros(most_changes(len(x), fs), STATE_CHANGE)
     samples = np.array(x, np.float64)
     samples.flags.writeable = False
-    n_beats, n_changes = track_block(tracker, samples, last, beats, changes)
+    n_beats, n_changes = detect_block(source, samples, last, beats, changes)
     return beats[:n_beats], changes[:n_changes]
 
 
