@@ -14,6 +14,7 @@ Samples: TypeAlias = NDArray[np.float64]
 MILLIVOLTS = "mV"
 UNCALIBRATED = "adu"  # WFDB's name for ADC counts
 LOWEST_FS = 40  # in Hz; any slower, and a narrow QRS can fall between two samples
+HIGHEST_FS = 20_000  # that a pipeline takes
 
 
 class SourceError(Exception):

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from firmware_sim.core.events import SignalState
     from streaming import measures
     from streaming.analysis import Analysis, analyse
+    from streaming.conversion.convert import Conversion, convert
     from streaming.detection import detect_beats
     from streaming.outputs.interface import Output
     from streaming.outputs.jsonl import JsonLines
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Conversion",
     "JsonLines",
     "LiveView",
     "LslOutlet",
@@ -35,6 +37,7 @@ __all__ = [
     "SignalState",
     "analyse",
     "clean",
+    "convert",
     "detect_beats",
     "measures",
     "profile",
@@ -49,6 +52,7 @@ __getattr__, __dir__ = lazy_names(
     {
         "firmware_sim.core.events": ["SignalState"],
         "streaming.analysis": ["Analysis", "analyse"],
+        "streaming.conversion.convert": ["Conversion", "convert"],
         "streaming.detection": ["detect_beats"],
         "streaming.measures": ["measures"],
         "streaming.outputs.interface": ["Output"],

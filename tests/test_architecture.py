@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
     "firmware_sim/export": {"firmware_sim", "numpy", "numba", "llvmlite", "elftools", "unicorn"},
     "firmware_sim": {"firmware_sim", "numpy", "numba"},
-    "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas", "bleak"},
+    "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas", "scipy", "bleak"},
     "streaming": {
         "streaming",
         "drivers",
@@ -40,7 +40,21 @@ LAYERS = [
     "export",
 ]
 COMPILERS = {"kernel", "step", "inline", "vector_step"}
-HEAVY = {"wfdb", "edfio", "pandas", "scipy", "rich", "aiohttp", "matplotlib", "unicorn", "bleak", "pylsl"}
+HEAVY = {
+    "wfdb",
+    "edfio",
+    "pandas",
+    "scipy",
+    "rich",
+    "aiohttp",
+    "matplotlib",
+    "unicorn",
+    "bleak",
+    "pylsl",
+    "soundfile",
+    "python_calamine",
+    "h5py",
+}
 
 
 def imports_of(path):

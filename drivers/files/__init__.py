@@ -1,20 +1,19 @@
 """Recordings on disk or on standard input. Each reader is imported only when its format is met."""
 
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
+from drivers.files.opening import open_path
 from drivers.files.request import Request, TextOptions
 from drivers.files.run_folder import holds_run
+from drivers.files.wfdb_header import COMPANION_SUFFIXES, read_header
 from drivers.source import Source, SourceError
 
 __all__ = ["TextOptions", "open_recording"]
 
 STANDARD_INPUT = "-"
-
-_EDF_START = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI)[^\r\n]{176}", re.DOTALL)
-_WFDB_COMPANIONS = (".dat", ".mat", ".atr", ".qrs")
 
 
 def open_recording(
@@ -24,26 +23,21 @@ def open_recording(
     fs: float | None = None,
     fetal: bool = False,
     text: TextOptions | None = None,
+    pick: Sequence[str | int] | int = (),
 ) -> Source:
-    """An unpaced source for a WFDB record, an EDF or BDF file, a stored run, a text table, or "-".
+    """An unpaced source for a file in any format that docs/files.md lists, a stored run, or "-".
 
     `leads` are names, or indices from 0. Without them the first ECG channel is taken, or with `fetal` all the
-    abdominal ones. `fs` overrules the file's rate.
+    abdominal ones. `fs` overrules the file's rate. `pick` chooses among an archive's files, a workbook's
+    sheets or a MATLAB file's variables; a list of picks chooses from the outside in.
     """
-    request = Request([leads] if isinstance(leads, str) else leads, fs, fetal)
-    text = text or TextOptions()
-    located = None if path == STANDARD_INPUT else _locate(str(path))
+    picks = tuple(map(str, [pick] if isinstance(pick, str | int) else pick))
+    request = Request([leads] if isinstance(leads, str) else leads, fs, fetal, picks)
     try:
-        source = None if located is None else _open_binary(located, request)
-        if source is None:
-            from drivers.files.text.source import TextSource
-
-            return TextSource(located, request, text)
+        located = None if path == STANDARD_INPUT else _locate(str(path))
+        return open_path(located, request, text or TextOptions())
     except OSError as error:
         raise SourceError(f"cannot read {error.filename or path}: {error.strerror or error}") from error
-    if text != TextOptions():
-        raise SourceError(f"{source.info.name} is not a text table; leave out the flags for text tables")
-    return source
 
 
 def _locate(name: str) -> Path:
@@ -59,26 +53,13 @@ def _locate(name: str) -> Path:
         raise SourceError(f"{path} is a folder, but not a stored run (it has no raw.hea); name a file in it")
     if not path.exists():
         raise SourceError(f"there is no file {path}; check the name and the folder")
-    if path.suffix in _WFDB_COMPANIONS and path.with_suffix(".hea").is_file():
-        return path.with_suffix(".hea")
-    return path
+    return path.with_suffix(".hea") if _belongs_to_record(path) else path
 
 
-def _open_binary(path: Path, request: Request) -> Source | None:
-    if path.is_dir():
-        from drivers.files.stored_run import StoredRunSource
-
-        return StoredRunSource(path, request)
-    if not path.is_file():  # a pipe, which cannot be looked into and then read again
-        return None
-    if path.suffix.lower() == ".hea":
-        from drivers.files.stored_run import open_record
-
-        return open_record(path, request)
-    with path.open("rb") as file:
-        start = file.read(256)
-    if _EDF_START.match(start) or path.suffix.lower() in (".edf", ".bdf"):
-        from drivers.files.edf import EdfSource
-
-        return EdfSource(path, request)
-    return None
+def _belongs_to_record(path: Path) -> bool:
+    if path.suffix not in COMPANION_SUFFIXES or not path.with_suffix(".hea").is_file():
+        return False
+    with suppress(SourceError):
+        if path.suffix == ".mat" and (signals := read_header(path.with_suffix(".hea")).signals):
+            return any(PureWindowsPath(signal.file_name).suffix == ".mat" for signal in signals)
+    return True

@@ -4,13 +4,24 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import edfio
 import numpy as np
 
+from drivers.files.edf_header import (
+    FILE_FIELDS,
+    MISSING_MARK,
+    PART_BYTES,
+    RECORDING_ENDS,
+    SIGNAL_FIELDS,
+    read_fields,
+    start_time,
+    written,
+)
 from drivers.files.request import (
     BLOCK_VALUES,
     LONGEST_GAP_S,
@@ -23,45 +34,8 @@ from drivers.files.units import printable, stream_unit
 from drivers.leads import likely_leads
 from drivers.source import UNCALIBRATED, Block, Channel, Samples, Source, SourceError
 
-# The header is one part for the file and one for each signal, all of this size. Their fields, in bytes:
-_PART_BYTES = 256
-_FILE_FIELDS = {"version": 8, "unused": 176, "size": 8, "kind": 44, "records": 8, "record_s": 8, "signals": 4}
-_SIGNAL_FIELDS = {
-    "label": 16,
-    "transducer": 80,
-    "unit": 8,
-    "physical_min": 8,
-    "physical_max": 8,
-    "digital_min": 8,
-    "digital_max": 8,
-    "filters": 80,
-    "samples": 8,
-    "reserved": 32,
-}
-_NUMERAL = re.compile(rb"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _ONSET = re.compile(rb"[+-]\d+([.,]\d*)?(?=[\x14\x15])")
-
-_Fields = dict[str, list[bytes]]
-
-
-def _read_fields(file: BinaryIO, widths: dict[str, int], count: int) -> _Fields:
-    """The fields, each `count` times in a row, as the specification would have had them written."""
-    fields = {name: [file.read(width) for _ in range(count)] for name, width in widths.items()}
-    if any(len(field) < widths[name] for name in fields for field in fields[name]):
-        raise ValueError("the header is cut short")
-    return {name: [_standard(field, name) for field in fields[name]] for name in fields}
-
-
-def _standard(field: bytes, name: str) -> bytes:
-    """Programs end a field with NUL as C does, or write a number with their country's decimal comma."""
-    field = field.strip(b" \0").partition(b"\0")[0].strip()
-    if name == "label" or not _NUMERAL.fullmatch(field):
-        return field
-    return re.sub(rb"(?<=\d)\.0*$", b"", field.replace(b",", b"."))
-
-
-def _written(fields: _Fields, widths: dict[str, int]) -> bytes:
-    return b"".join(field.ljust(width) for name, width in widths.items() for field in fields[name])
+_END = re.compile(rb"\0\+(\d{1,9}\.?\d*)\x14" + RECORDING_ENDS.encode() + rb"\x14")
 
 
 def _channel(signal: Any, index: int, bits: int) -> tuple[Channel, float]:
@@ -94,7 +68,8 @@ class EdfSource(Source):
     _records: int
     _sample_bytes: int
     _record_bytes: int
-    _onset_at: int | None  # where in a data record its time is written, if the records are not contiguous
+    _onset_at: int | None  # where in a data record its time is written, if anywhere
+    _is_continuous: bool
 
     def __init__(self, path: Path, request: Request) -> None:
         self._path = path
@@ -119,29 +94,48 @@ class EdfSource(Source):
         self._records = self._records or self._records_on_disk  # a recorder writes -1 until it has finished
         if not self._records:
             raise SourceError(f"{path.name} holds no samples, only a header")
-        self.info = replace(
-            info, length=None if self._onset_at is not None else self._records * self._per_record
-        )
+        self._marks_missing = all(signal.transducer_type == MISSING_MARK for signal in empty.signals)
+        first_s = self._onset_in(self._annotations_of(0))
+        self._length = self._records * self._per_record
+        if self._marks_missing and (end := _END.search(self._annotations_of(self._records - 1))):
+            ended = (float(end[1]) - first_s) * self._per_record / self._record_s
+            self._length = round(ended) if 0 < self._length - ended < self._per_record else self._length
+        started = self._started and self._started + timedelta(seconds=first_s if 0 < first_s < 1 else 0)
+        self.info = replace(info, length=self._length if self._is_continuous else None, started=started)
 
     def _read_layout(self) -> None:
         """A header that edfio can read, and where the data records and their times are."""
         with self._path.open("rb") as file:
-            general = _read_fields(file, _FILE_FIELDS, 1)
+            general = read_fields(file, FILE_FIELDS, 1)
             count = int(general["signals"][0])
             check_channel_count(self._path.name, count)
-            signals = _read_fields(file, _SIGNAL_FIELDS, count)
+            signals = read_fields(file, SIGNAL_FIELDS, count)
         self._records = int(general["records"][0]) if general["records"][0].isdigit() else 0
-        general |= {"unused": [b""], "size": [b"%d" % ((1 + count) * _PART_BYTES)], "records": [b"-1"]}
-        self._header = _written(general, _FILE_FIELDS) + _written(signals, _SIGNAL_FIELDS)
+        self._started = start_time(general)
+        general |= {name: [b""] for name in ("patient", "recording", "date", "time")}
+        general |= {"size": [b"%d" % ((1 + count) * PART_BYTES)], "records": [b"-1"]}
+        self._header = written(general, FILE_FIELDS) + written(signals, SIGNAL_FIELDS)
         self._sample_bytes = 3 if general["version"][0].startswith(b"\xff") else 2
         sizes = [int(samples) * self._sample_bytes for samples in signals["samples"]]
         if min(sizes) < 0:
             raise ValueError("a signal has fewer than no samples")
         self._record_bytes = sum(sizes)
-        self._onset_at = None
-        if general["kind"][0][:5].endswith(b"+D"):
-            annotated = [b"DF Annotations" in label for label in signals["label"]]
-            self._onset_at = sum(sizes[: annotated.index(True)])
+        self._is_continuous = not general["kind"][0][:5].endswith(b"+D")
+        annotated = [b"DF Annotations" in label for label in signals["label"]]
+        is_plain = self._is_continuous and not any(annotated)
+        self._onset_at = None if is_plain else sum(sizes[: annotated.index(True)])
+
+    def _annotations_of(self, record: int) -> bytes:
+        if self._onset_at is None or record >= self._records_on_disk:
+            return b""
+        with self._path.open("rb") as file:
+            file.seek(len(self._header) + record * self._record_bytes + self._onset_at)
+            return file.read(self._record_bytes - self._onset_at)
+
+    @staticmethod
+    def _onset_in(records: bytes, at: int = 0) -> float:
+        onset = _ONSET.match(records, at)
+        return float(onset[0].replace(b",", b".")) if onset else np.nan
 
     def _decode(self, records: bytes) -> Any:
         read = edfio.read_bdf if self._sample_bytes == 3 else edfio.read_edf
@@ -159,10 +153,12 @@ class EdfSource(Source):
                 signals = self._decode(records).signals
                 with warnings.catch_warnings(action="ignore"):  # that a signal is uncalibrated
                     columns = [signals[index].data * scale for index, scale in self._scales.items()]
-                yield records, np.column_stack(columns)
+                for index, column in zip(self._scales, columns, strict=True) if self._marks_missing else ():
+                    column[signals[index].digital == signals[index].digital_min] = np.nan
+                yield records, np.column_stack(columns)[: self._length - start * self._per_record]
 
     def blocks(self) -> Iterator[Block]:
-        if self._onset_at is None:
+        if self._onset_at is None or self._is_continuous:
             yield from (Block(samples) for _, samples in self._chunks())
         else:
             yield from map(Block, self._with_gaps(self._onset_at))
@@ -177,8 +173,7 @@ class EdfSource(Source):
         first_s, delivered = None, 0
         for records, samples in self._chunks():
             for record, (start, stop) in enumerate(pairwise(range(0, len(samples) + 1, self._per_record))):
-                onset = _ONSET.match(records, record * self._record_bytes + onset_at)
-                onset_s = float(onset[0].replace(b",", b".")) if onset else np.nan
+                onset_s = self._onset_in(records, record * self._record_bytes + onset_at)
                 first_s = onset_s if first_s is None else first_s
                 gap = (onset_s - first_s) * fs - delivered
                 if not -1 <= gap <= LONGEST_GAP_S * fs:

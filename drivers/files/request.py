@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.leads import abdominal_leads, list_channels, named_leads
+from drivers.leads import abdominal_leads, find_name, list_channels, named_leads
 from drivers.source import Channel, Samples, SourceError, StreamInfo
 
 MOST_CHANNELS = 512
 LONGEST_GAP_S = 24 * 3600
 BLOCK_VALUES = 1 << 15  # samples times channels in a block, about
+_MOST_CHOICES_IN_LINE = 6
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,40 @@ class Request:
     leads: Sequence[str | int] = ()
     fs: float | None = None
     fetal: bool = False  # without `leads`, take all the abdominal ones
+    picks: tuple[str, ...] = ()  # among the recordings that a file holds, from the outside in
 
     def __post_init__(self) -> None:
         if self.fs is not None and not 0 < self.fs < math.inf:
             raise SourceError(f"--fs must be a rate in hertz above 0, not {self.fs:g}")
+
+    def choose(
+        self, name: str, noun: str, likely: Sequence[str], others: Sequence[str] = ()
+    ) -> tuple[str, "Request"]:
+        """One of the things in a file, and the request that is left for what lies within that thing.
+
+        The `likely` ones are listed, and go by their numbers too. The `others` go by their names alone.
+        """
+        pick = self.picks[0] if self.picks else None
+        if pick is not None and (len(likely) > 1 or not pick.isdecimal()):
+            for names in (likely, () if pick.isdecimal() else others):
+                if (index := find_name(names, pick)) is not None:
+                    return names[index], replace(self, picks=self.picks[1:])
+        if len(likely) == 1:
+            return likely[0], self
+        listed = [f"{index} '{choice}'" for index, choice in enumerate(likely)]
+        unlisted = listed[_MOST_CHOICES_IN_LINE:]
+        cause = f"holds {len(likely)} {noun}s" if pick is None else f"has no one {noun} '{pick}'"
+        error = SourceError(
+            f"{name} {cause}; give --pick the number or name of one: "
+            f"{', '.join(listed[:_MOST_CHOICES_IN_LINE])}{f' and {len(unlisted)} more' * bool(unlisted)}"
+        )
+        for line in listed if unlisted else ():
+            error.add_note(line)
+        raise error
+
+    def check_nothing_to_pick(self, name: str) -> None:
+        if self.picks not in ((), ("0",)):
+            raise SourceError(f"there is no '{self.picks[0]}' to pick in {name}; leave out that --pick")
 
     def choose_leads(self, name: str, channels: Sequence[Channel], likely: Sequence[int]) -> tuple[int, ...]:
         """The leads that were asked for, or else the best of the `likely` channels, which comes first."""

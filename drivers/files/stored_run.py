@@ -31,7 +31,7 @@ class StoredRunSource(WfdbSource):
     """The run's raw record, with the leads that it used and the spells in which an electrode was off."""
 
     def __init__(self, folder: Path, request: Request) -> None:
-        run = RunFolder(folder)
+        self.run = run = RunFolder(folder)
         self._frames = run.raw.frames
         request = replace(request, leads=request.leads or run.leads)
         super().__init__(run.raw.header_path, request, growing=True, names=names_in(run.summary))

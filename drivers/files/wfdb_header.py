@@ -1,12 +1,14 @@
 """A WFDB header, read as header(5) of the WFDB Applications Guide defines it.
 
 The `wfdb` package misreads exponents, drops the letters that are not ASCII, hides a gain of zero, and refuses
-a record for its date. Here a field is looked at only if the samples depend on it.
+a record for its date. Here a field can fail a record only if the samples depend on it.
 """
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import takewhile
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from drivers.files.units import printable
 from drivers.source import MILLIVOLTS, SourceError
 
 ABSENT = "~"  # in place of the name of a file or a segment
+COMPANION_SUFFIXES = (".dat", ".mat", ".atr", ".qrs")  # of the files that lie beside a header
 
 _LARGEST_BYTES = 1 << 22
 _DEFAULT_FS = 250.0
@@ -37,6 +40,7 @@ class Signal:
     unit: str
     initial_value: int
     name: str
+    adc_zero: int = 0
 
     @property
     def is_null(self) -> bool:
@@ -52,6 +56,7 @@ class Header:
     frames: int  # 0 if the header does not say
     signals: list[Signal]
     segments: list[tuple[str, int]]  # each one's name and length
+    started: datetime | None = None
 
 
 def read_header(path: Path) -> Header:
@@ -66,9 +71,9 @@ def read_header(path: Path) -> Header:
     _, has_segments, segment_count = name.partition("/")
     try:
         frames = max(0, _whole(optional, 1, default=0))
-        if not has_segments:
-            return Header(fs, frames, [_signal(lines[index], index) for index in range(count)], [])
-        return Header(fs, frames, [], [_segment(lines[index]) for index in range(int(segment_count))])
+        signals = [] if has_segments else [_signal(lines[index], index) for index in range(count)]
+        segments = [_segment(lines[index]) for index in range(int(segment_count))] if has_segments else []
+        return Header(fs, frames, signals, segments, _start_time(" ".join(optional[2:4])))
     except (ValueError, IndexError, OverflowError) as error:
         parts = "segments" if has_segments else f"{count} signals"
         raise SourceError(f"{path.name} is damaged: it does not describe each of its {parts}") from error
@@ -86,6 +91,13 @@ def _significant_lines(path: Path) -> list[str]:
         except UnicodeDecodeError:
             lines.append(line.decode("latin-1").strip())
     return [line for line in lines if line and not line.startswith("#")]
+
+
+def _start_time(time_and_date: str) -> datetime | None:
+    for layout in ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y"):
+        with suppress(ValueError):
+            return datetime.strptime(time_and_date, layout)
+    return None
 
 
 def _is_number(field: str) -> bool:
@@ -119,6 +131,7 @@ def _signal(line: str, index: int) -> Signal:
         unit=scale[0].partition("/")[2] or (not is_bare_name and scale["unit"]) or MILLIVOLTS,
         initial_value=_whole(numbers, 2, default=adc_zero),
         name=printable(" ".join(rest[len(numbers) :])) or f"ch{index}",
+        adc_zero=adc_zero,
     )
 
 

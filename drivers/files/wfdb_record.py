@@ -49,7 +49,8 @@ class WfdbSource(Source):
             self._check_gap(is_empty * sum(frames for _, frames in parts))
         if not lead.gain:
             info = replace(info, notes=(*info.notes, f"'{lead.name}' has no gain, so it is uncalibrated"))
-        self.info = replace(info, length=sum(frames for _, frames in self._parts) * self._per_frame)
+        length = sum(frames for _, frames in self._parts) * self._per_frame
+        self.info = replace(info, length=length, started=header.started)
 
     def _signals_of_segments(self) -> list[Signal]:
         names = [name for name, _ in self._parts if name != ABSENT]

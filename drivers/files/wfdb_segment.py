@@ -21,8 +21,8 @@ def channel_of(signal: Signal) -> Channel:
     unit, scale = stream_unit(signal.unit)
     bits = 32 if signal.format == _DIFFERENCES else BIT_RES.get(signal.format)
     if not signal.gain:
-        return Channel(signal.name, UNCALIBRATED, 1, signal.baseline, bits)
-    return Channel(signal.name, unit, signal.gain / scale, signal.baseline, bits)
+        return Channel(signal.name, UNCALIBRATED, 1, signal.baseline, bits, signal.adc_zero)
+    return Channel(signal.name, unit, signal.gain / scale, signal.baseline, bits, signal.adc_zero)
 
 
 class Segment:

@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "run a noisy synthetic ECG from a simulated board through the whole product",
     "attach": "read a serial ECG board, a Polar H10 or an LSL stream",
     "replay": "replay a recording, in real time by default",
+    "convert": "write a recording or a stored run as CSV, EDF+ or WFDB",
     "simulate": "play a board on a pseudo-terminal",
     "profile": "measure latency and headroom on this computer",
     "export": "build the kernels for a microcontroller",
@@ -100,6 +101,8 @@ def _run(words: list[str]) -> int:
         if sys.flags.dev_mode or not isinstance(error, SourceError | ValueError | OSError):
             raise
         tell(f"ecgstream: {_cause(error)}")
+        for note in getattr(error, "__notes__", ()):  # a list to choose from
+            tell(f"  {note}")
         return FAILED
 
 

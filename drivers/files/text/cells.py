@@ -55,7 +55,7 @@ def number_in(cell: str) -> float | None:
     except ValueError:
         if negative := _BOOKKEEPERS_MINUS.fullmatch(cell):
             return number_in(f"-{negative[1] or negative[2]}")
-        grouped = re.fullmatch(rf"\s*([-+]?\d{{1,3}}(?:[ ,.{QUOTED_COMMA}]\d{{3}})+?)(\.\d+)?\s*", cell)
+        grouped = re.fullmatch(rf"\s*([-+]?[1-9]\d?\d?(?:[ ,.{QUOTED_COMMA}]\d{{3}})+?)(\.\d+)?\s*", cell)
         return float(re.sub(r"[^-\d]", "", grouped[1]) + (grouped[2] or "")) if grouped else None
 
 

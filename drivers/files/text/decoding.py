@@ -1,17 +1,17 @@
 """From the bytes of a file or a pipe to plain text with Unix line ends."""
 
 import codecs
-import gzip
 import io
 import re
 import sys
 import time
-import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
+from drivers.files.archives.gz import unpacked_chunks
+from drivers.files.formats import format_of
 from drivers.files.text.pipe import Pipe
 from drivers.source import SourceError
 
@@ -30,10 +30,8 @@ _MARKS = {  # UTF-32's first, as one of them begins like UTF-16's
     "utf-8": (codecs.BOM_UTF8,),
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "is a workbook or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "is a workbook; save it as CSV",
-    b"%PDF": "is a PDF, which holds a picture of an ECG at most; export the samples as CSV or EDF",
-    b"\xffBIOSEMI": "is BDF, which is read only from a plain file; save it as one",
+    rb"%PDF": "is a PDF, which holds a picture of an ECG at most; export the samples as CSV or EDF",
+    rb"(?s).{257}ustar[ \0]": "is a tar archive; unpack it first",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
@@ -138,15 +136,15 @@ class TextInput:
         zipped = file.read(2) == b"\x1f\x8b"
         file.seek(0)
         if zipped:
-            return self._read_chunks(self._resources.enter_context(gzip.GzipFile(fileobj=file)))
+            return self._resources.enter_context(closing(unpacked_chunks(file, self.name, _CHUNK_BYTES)))
         self.head_share = HEAD_BYTES / max(HEAD_BYTES, path.stat().st_size)
         return self._read_chunks(file)
 
-    def _read_chunks(self, file: BinaryIO | gzip.GzipFile) -> Iterator[bytes]:
+    def _read_chunks(self, file: BinaryIO) -> Iterator[bytes]:
         try:
             while chunk := file.read(_CHUNK_BYTES):
                 yield chunk
-        except (OSError, EOFError, zlib.error) as error:
+        except OSError as error:
             raise SourceError(f"{self.name} is truncated or damaged ({error}); copy it again") from error
 
     def _read_head(self) -> bytes:
@@ -165,8 +163,12 @@ class TextInput:
         return bytes(head)
 
     def _decode_head(self, head: bytes) -> str:
-        if cause := next((cause for start, cause in _NOT_TEXT.items() if head.startswith(start)), None):
+        if cause := next((cause for start, cause in _NOT_TEXT.items() if re.match(start, head)), None):
             raise SourceError(f"{self.name} {cause}")
+        if format_of("", head):
+            raise SourceError(
+                f"{self.name} is in a binary format, which is read only from a file; name the file"
+            )
         try:
             "".encode(self.encoding)
             decoder = codecs.getincrementaldecoder(self.encoding)(errors="replace")
@@ -179,7 +181,7 @@ class TextInput:
         start = text[:LONGEST_LINE]
         if len(_CONTROL.findall(start)) > 0.02 * len(start):
             raise SourceError(
-                f"{self.name} is not text, nor a WFDB header or an EDF file; for a capture of a serial board "
+                f"{self.name} is not text, nor in any other known format; for a capture of a serial board "
                 "give --board, for a WFDB signal file put its .hea beside it, or else check --encoding"
             )
         return text

@@ -17,6 +17,7 @@ _MOST_WINDOWS = 30
 _FEWEST_LEVELS = 8
 _LEAST_SPIKINESS = 6.5  # Gaussian noise has about 4, and a clean ECG over 20
 _FEWEST_IN_PACKET = 4
+_SCALES = {1e3: "in V", 1.0: "in mV", 1e-3: "in uV", 1e-6: "in nV", None: "of unknown scale (--unit)"}
 
 
 def _may_keep_time(column: Column) -> bool:
@@ -77,6 +78,10 @@ def channels_of(signals: list[Column], asked_unit: str | None) -> tuple[list[Cha
         name = column.name or ("ECG" if len(signals) == 1 else f"ch{place}")
         channels.append(Channel(name, MILLIVOLTS if scales[-1] else UNCALIBRATED))
     return channels, scales
+
+
+def describe_scale(millivolts: float | None) -> str:
+    return _SCALES[millivolts]
 
 
 def is_live(column: Column) -> bool:

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
 
 import numpy as np
@@ -28,6 +28,7 @@ class Trouble(Enum):
     STRAY = "line {} is passed over, as it is far from the table's other rows, like a total or a cut line"
     PROSE = "from line {} on, lines of text among the samples are passed over"
     OTHER = "from line {} on, the rows of other signals are passed over"
+    REPEAT = "from line {} on, rows that repeat the one before, time and all, are passed over"
     LAYOUT = "from line {} on, empty rows are passed over; if they are samples, give --empty-rows missing"
 
 
@@ -59,6 +60,14 @@ class RowReader:
                 self._parse_uneven(lines, rows)
         rows[np.isinf(rows)] = np.nan
         return self._without_layout(rows) if rows[:, SHAPE].any() or self._empty_run else rows
+
+    def without_repeats(self, pieces: Iterator[Samples]) -> Iterator[Samples]:
+        last = np.full((1, len(self._columns) - SHAPE), np.nan)
+        for rows in pieces:
+            is_repeat = repeats(joined := np.concatenate([last, rows]))[1:]
+            self.tell(Trouble.REPEAT, rows[is_repeat, LINE])
+            last = joined[-1:]
+            yield rows[~is_repeat] if is_repeat.any() else rows
 
     def tell(self, trouble: Trouble, lines: Samples) -> None:
         """Counts the lines that have a trouble, and warns at the first."""
@@ -172,6 +181,14 @@ class RowReader:
         else:
             row[SHAPE] = max(row[SHAPE], UNUSUAL)
             self.tell(Trouble.DAMAGED, row[[LINE] * len(words)])
+
+
+def repeats(rows: Samples) -> NDArray[np.bool_]:
+    """Which rows have the same values as the row before."""
+    same = np.zeros(len(rows), np.bool_)
+    alike = 1 + np.flatnonzero(rows[1:, 0] == rows[:-1, 0])
+    same[alike] = (rows[alike, :SHAPE] == rows[alike - 1, :SHAPE]).all(axis=1)
+    return same
 
 
 def _clock_in(cell: str) -> float | None:

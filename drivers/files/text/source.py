@@ -12,29 +12,39 @@ import numpy as np
 from drivers.blocks import split_by_lead_off
 from drivers.files.request import Request, TextOptions
 from drivers.files.text.clocks import choose_clocks, choose_rate
-from drivers.files.text.decoding import TextInput, whole_lines
+from drivers.files.text.decoding import LONGEST_LINE, TextInput, whole_lines
 from drivers.files.text.dialect import Table, find_table
 from drivers.files.text.gaps import GapFiller
 from drivers.files.text.heading import Column, read_columns
 from drivers.files.text.misfits import Screen
 from drivers.files.text.names import without_unit
-from drivers.files.text.roles import channels_of, likely_signals, runs_along_rows, sort_columns
-from drivers.files.text.rows import LEAD_OFF, LINE, SHAPE, RowReader
+from drivers.files.text.roles import (
+    channels_of,
+    describe_scale,
+    likely_signals,
+    runs_along_rows,
+    sort_columns,
+)
+from drivers.files.text.rows import LEAD_OFF, LINE, SHAPE, RowReader, repeats
 from drivers.files.text.selection import select_rows
 from drivers.files.text.series import find_series
 from drivers.files.text.stated_rate import stated_rates
 from drivers.source import Block, Samples, Source, SourceError, SourceEvent, StreamInfo
 
 _FEW_LINES = 200  # passing over more than these spoils the estimate of the length
+_INDENTED_RECORD = re.compile(r'^[ \t]*"[^"\n]*" ?:.*,\n[ \t]*"[^"\n]*" ?:.*[^,{\n]\n[ \t]*\}', re.M)
+_FEWEST_RECORDS = 32
 _PLAINLY_DECIMAL = re.compile(r"\b0,|\d{4},\d|\d,(?!\d{3}\b)\d|\d\.\d{3}\b")
-_SCALES = {1e3: "in V", 1.0: "in mV", 1e-3: "in uV", 1e-6: "in nV", None: "of unknown scale (--unit)"}
 
 
 class TextSource(Source):
-    """A file, or standard input if there is no path. The length of a long file is an estimate."""
+    """A file, or standard input if there is no path. The length of a long file is an estimate.
 
-    def __init__(self, path: Path | None, request: Request, options: TextOptions) -> None:
-        self._request, self._options = request, options
+    `origin` says what the text was made from, if the user never saw it as text.
+    """
+
+    def __init__(self, path: Path | None, request: Request, options: TextOptions, origin: str = "") -> None:
+        self._request, self._options, self._origin = request, options, origin
         self._warnings: list[str] = []
         self._input = TextInput(path, options.encoding)
         self._name = self._input.name
@@ -53,6 +63,11 @@ class TextSource(Source):
             pieces = series.as_column(pieces, self._name, self._warnings.append)
             empty_cells = options.empty_rows or ("skip" if series.separator == " " else "missing")
             self._options = replace(options, separator=None, empty_rows=empty_cells)
+        elif len(_INDENTED_RECORD.findall(head[:LONGEST_LINE])) >= _FEWEST_RECORDS:
+            raise SourceError(
+                f"{self._name} is JSON with each record spread over several lines; save it with one record "
+                "to a line, or as CSV"
+            )
         header_rows = series.heading.count("\n") if series else options.header_rows and len(kept)
         self._pieces = whole_lines(pieces, self._name)
         lines = next(self._pieces).split("\n")[:-1]
@@ -83,6 +98,12 @@ class TextSource(Source):
             rows = self._fill_columns(table, columns)
             request = replace(request, leads=request.leads[selection.was_asked :])
         timekeepers, signals = sort_columns(columns, options, name)
+        # A clock that stands still only where a whole row repeats gives each sample a time of its own.
+        is_new = ~repeats(rows)
+        stamps = [c.index for c in timekeepers if np.diff(c.values[is_new]).all() and is_new.mean() > 0.9]
+        for column in timekeepers + signals if stamps else ():
+            column.values = column.values[is_new]
+        rows = rows[is_new] if stamps else rows
         samples, indices = np.column_stack([c.values for c in signals]), [c.index for c in signals]
         self._per_row = per_row = len(signals) if not request.leads and runs_along_rows(samples) else 1
         if per_row > 1:
@@ -90,6 +111,7 @@ class TextSource(Source):
             signals = [replace(signals[0], name="", values=samples.ravel())]
             timekeepers = [replace(column, values=column.values.repeat(per_row)) for column in timekeepers]
         self._clocks = clocks = choose_clocks(timekeepers, rows[:, LEAD_OFF].repeat(per_row), signals)
+        self._drops_repeats = any(clock.column.index in stamps for clock in clocks)
         fs, rate_origin = choose_rate(name, request.fs, stated_rates(header), clocks)
         empty_rows = "skip" if clocks else options.empty_rows  # a clock alone says what is missing
         indices = [clock.column.index for clock in clocks] + indices
@@ -100,9 +122,10 @@ class TextSource(Source):
         chosen = request.describe_leads(channels, leads) if len(channels) > 1 else "the signal"
         if per_row > 1:
             chosen = f"one signal, {per_row} samples to a row (--lead takes a column alone),"
+        layout = self._origin or f"as {self._input.encoding} text, {table.describe()}"
         note = (
-            f"read as {self._input.encoding} text, {table.describe()}; {chosen} "
-            f"{_SCALES[self._scales[leads[0]]]}; {fs:g} Hz {rate_origin} (to override: --help)"
+            f"read {layout}; {chosen} "
+            f"{describe_scale(self._scales[leads[0]])}; {fs:g} Hz {rate_origin} (to override: --help)"
         )
         share = self._input.head_share if (options.header_rows or 0) < _FEW_LINES else None
         length = round(len(rows) * per_row / share) if share else None
@@ -112,6 +135,7 @@ class TextSource(Source):
     def blocks(self) -> Iterator[Block]:
         info, clocks, warn, errors = self.info, self._clocks, self._warnings.append, list[SourceError]()
         pieces = _until_error(map(self._reader.read, chain([self._body], self._pieces)), errors)
+        pieces = self._reader.without_repeats(pieces) if self._drops_repeats else pieces
         steps = [clock.timing.longest_step + info.fs * clock.timing.period for clock in clocks]  # a second
         pieces = Screen(steps, len(clocks) + info.leads[0], 2 * info.fs, info.live, self._reader.tell)(pieces)
         if self._per_row > 1:

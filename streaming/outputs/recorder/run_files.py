@@ -26,7 +26,6 @@ from streaming.outputs.recorder.files import replace_file, sync_folder
 from streaming.outputs.recorder.signals import Backup, SignalWriter
 from streaming.outputs.recorder.tables import TableWriter
 from streaming.outputs.run_events import Event, Summary
-from streaming.outputs.wording import counted
 
 RUN_FILES = (
     "raw.hea",
@@ -181,15 +180,7 @@ class RunFiles:
         )
 
     def _losses(self) -> dict[str, str]:
-        raw, losses = self._raw, {}
-        if raw.unstorable:
-            losses["range"] = (
-                f"{counted(raw.unstorable, 'value')} too large for the record, stored as missing"
-            )
-        if raw.blurred:
-            losses["rounding"] = f"values were rounded by up to {raw.largest_rounding:.2g} to fit the record"
-        for name in raw.kept_records:
-            losses[name] = f"the record {name} keeps the earlier samples as they were"
+        raw, losses = self._raw, self._raw.losses()
         for name, error in dict(self.given_up).items():
             losses[name] = f"{name} stops short ({error.strerror}); replay the run to make it again"
         for name, failure in (("raw.hea", raw.header_failure), ("clean.hea", self._clean.header_failure)):

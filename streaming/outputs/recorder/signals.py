@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from drivers.source import Channel, Samples
 from streaming.outputs.recorder.files import GrowingFile, give_second_name, overwrite_small_file, replace_file
 from streaming.outputs.recorder.scale import Scale, largest_count
+from streaming.outputs.wording import counted
 
 COPIED_FRAMES = 1 << 15
 RESCALE_AGAIN_S = 60  # of signal, after a copy has failed
@@ -126,6 +127,19 @@ class SignalWriter:
         self._file.store(frames)
         with suppress(OSError):  # another program may hold it; the next append tries again
             overwrite_small_file(self._header_path, self._header(self._file, self._file.path, counted=True))
+
+    def losses(self) -> dict[str, str]:
+        """A line for each kind of loss in storing so far."""
+        losses = {}
+        if self.unstorable:
+            losses["range"] = (
+                f"{counted(self.unstorable, 'value')} too large for the record, stored as missing"
+            )
+        if self.blurred:
+            losses["rounding"] = f"values were rounded by up to {self.largest_rounding:.2g} to fit the record"
+        for name in self.kept_records:
+            losses[name] = f"the record {name} keeps the earlier samples as they were"
+        return losses
 
     def sync(self) -> None:
         """May be called from another thread."""
@@ -247,10 +261,10 @@ class SignalWriter:
             checksum = (file.sums[index] + 32768) % 65536 - 32768 if counted else 0
             resolution = min(channel.bits or bits, bits) if scale.on_grid else bits
             adc_zero = channel.adc_zero if scale.on_grid else 0
-            unit = re.sub(r"[^\w^%/-]", "", _ascii(channel.unit)) or "NU"
+            unit = re.sub(r"[^\w^%/-]", "", as_ascii(channel.unit)) or "NU"
             lines.append(
                 f"{path.name} {bits} {_decimal(scale.gain)}({scale.baseline})/{unit} {resolution} {adc_zero}"
-                f" {first} {checksum:6} 0 {_ascii(channel.name)[:80] or f'channel {index}'}"
+                f" {first} {checksum:6} 0 {as_ascii(channel.name)[:80] or f'channel {index}'}"
             )
         return "\n".join([*lines, ""]).encode("ascii")
 
@@ -259,7 +273,7 @@ def _decimal(number: float) -> str:
     return np.format_float_positional(float(number), trim="-")
 
 
-def _ascii(text: str) -> str:
+def as_ascii(text: str) -> str:
     """A header is ASCII, with a line for each signal."""
     spelt = unicodedata.normalize("NFKD", text).replace("μ", "u").replace("°", "deg")
     return " ".join(re.sub(r"[^!-~\s]", "", spelt).split())

@@ -26,11 +26,11 @@ class TableWriter(GrowingFile):
 
 def _lines(rows: Iterable[Fields]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row.values()) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(as_cell, row.values()) for row in rows)
     return text.getvalue().encode()
 
 
-def _cell(value: object) -> object:
+def as_cell(value: object) -> object:
     if type(value) is str:
         text = printable(value).strip()
         return f"'{text}" if text.startswith(FORMULA_STARTS) else text  # or a spreadsheet would run it

@@ -145,7 +145,7 @@ def test_a_person_in_the_header_is_not_passed_on(header, row, saved):
         (b"", "is empty"),
         (b"time,ecg\n", "no rows of numbers"),
         (b"Dear reader,\nthis is letter 1 of 2.\n", "no rows of numbers"),
-        (b"PK\x03\x04" + bytes(99), "save it as CSV"),
+        (b"PK\x03\x04" + bytes(99), "truncated or damaged"),
         (b"%PDF-1.7\n1 0 obj", "PDF"),
         (np.random.default_rng(0).bytes(9000), "--board"),
         (b"x" * 3_000_000, "line of over 65536 characters"),

@@ -1,5 +1,7 @@
 """Tables that look like something else, and could be read wrongly without a word."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -198,3 +200,38 @@ def test_commas_that_may_part_thousands_are_told(saved):
     reading = read(path, fs=250, decimal=".")
     np.testing.assert_allclose(reading.lead, 5 + ECG / 1000)
     assert reading.warnings == []
+
+
+@pytest.mark.parametrize("repeated", [[700], [2900], range(50, 2950, 37)])
+@pytest.mark.parametrize("time", ["{s:.3f}", "{index}"])
+def test_a_row_that_is_repeated_with_its_time_is_no_sample(time, repeated, saved, pieces):
+    signal = microvolts(250)
+    rows = [f"{time.format(s=i / 250, index=i)},{value}" for i, value in enumerate(signal)]
+    path = saved("t,ecg", np.repeat(rows, 1 + np.isin(range(len(rows)), repeated)))
+    reading = read(path, fs=250 if time == "{index}" else None)
+    np.testing.assert_array_equal(reading.lead, signal)
+    assert reading.info.fs == 250
+    assert [f"line {repeated[0] + 3} on, rows that repeat" in warning for warning in reading.warnings] == [
+        True
+    ]
+
+
+def test_equal_values_that_arrived_together_are_all_samples(saved):
+    signal = microvolts(250) // 50
+    reading = read(saved("time,ecg", (f"{i // 5 / 50:.2f},{value}" for i, value in enumerate(signal))))
+    np.testing.assert_array_equal(reading.lead, signal)
+
+
+@pytest.mark.parametrize("indent", [0, 2, "\t"])
+def test_indented_json_records_are_refused(indent, saved):
+    records = [{"time": i / 250, "ecg": int(value)} for i, value in enumerate(microvolts(250))]
+    for content in records, {"samples": records}:
+        with pytest.raises(SourceError, match="one record to a line"):
+            read(saved(json.dumps(content, indent=indent)), fs=250)
+
+
+def test_a_lone_decimal_comma_among_points_parts_no_thousands(saved):
+    rows = [f"{index / 250:.3f};{value / 1000:.3f}" for index, value in enumerate(ECG)]
+    rows[1500] = "6.000;-0,011"
+    reading = read(saved("time;ecg", rows))
+    assert np.isnan(reading.lead[1500]) and reading.warnings

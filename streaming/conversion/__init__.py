@@ -1,0 +1,1 @@
+"""Writing a recording, or a stored run, as CSV, EDF+ or WFDB."""
