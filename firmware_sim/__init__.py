@@ -1,4 +1,4 @@
-"""The firmware: numba kernels over caller-owned state, and their export to ARM objects."""
+"""The firmware: numba kernels over caller-owned state, and their export to C and to ARM objects."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from streaming.outputs.report.pdf import write_report
     from streaming.outputs.view.server import LiveView
     from streaming.pipeline import Pipeline, Result, clean
+    from streaming.profiler.device import profile_device
     from streaming.profiler.emulated import profile_target
     from streaming.profiler.host import profile
     from streaming.run import run_stream
@@ -41,6 +42,7 @@ __all__ = [
     "detect_beats",
     "measures",
     "profile",
+    "profile_device",
     "profile_target",
     "run_stream",
     "smooth_wave",
@@ -62,6 +64,7 @@ __getattr__, __dir__ = lazy_names(
         "streaming.outputs.report.pdf": ["write_report"],
         "streaming.outputs.view.server": ["LiveView"],
         "streaming.pipeline": ["Pipeline", "Result", "clean"],
+        "streaming.profiler.device": ["profile_device"],
         "streaming.profiler.emulated": ["profile_target"],
         "streaming.profiler.host": ["profile"],
         "streaming.run": ["run_stream"],

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.chain.analyser import Analyser
-from firmware_sim.chain.assembly import NOTHING, ChainConfig, Finished
+from firmware_sim.chain.assembly import NOTHING, Chain, ChainConfig, Finished
 from firmware_sim.core.events import NO_WAVES, SignalState
 from firmware_sim.core.structs import Records, Samples
-from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, preset_named
+from firmware_sim.export.settings import firmware_parameters
+from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, preset_named
 from streaming.arguments import Mains, as_beats, as_samples, checked_mains
 from streaming.compile_time import noting_compile_time
 
@@ -49,7 +50,8 @@ class Pipeline:
 
     Any split of the input into blocks gives the same output, bit for bit. Beats are looked for in
     `beat_lead`; if that is None, the caller gives them to `push`. With `analysis`, the waves of each
-    beat are found too, in `wave_lead` or else the beats' lead. Other keywords go to the preset.
+    beat are found too, in `wave_lead` or else the beats' lead. With `firmware`, the chain is the one
+    that `export` builds: in single precision, and with fewer templates. Other keywords go to the preset.
     """
 
     def __init__(
@@ -62,13 +64,15 @@ class Pipeline:
         beat_lead: int | None = 0,
         analysis: bool = False,
         wave_lead: int | None = None,
+        firmware: bool = False,
         **parameters: float | str,
     ) -> None:
         self._fs = _RATE.checked(fs)
         self._leads = int(_LEADS.checked(leads))
         self._mains = checked_mains(mains)
         self._preset = preset_named(preset)
-        self._parameters = self._preset.checked(parameters)
+        self._firmware = _checked_firmware(firmware, beat_lead)
+        self._parameters = (firmware_parameters if firmware else Preset.checked)(self._preset, parameters)
         if beat_lead is not None:
             beat_lead = int(Parameter("beat_lead", 0, 0, self._leads - 1).checked(beat_lead))
         self._beat_lead = beat_lead
@@ -89,8 +93,15 @@ class Pipeline:
             return self._beat_lead or 0
         return int(Parameter("wave_lead", 0, 0, self._leads - 1).checked(wave_lead))
 
+    def _new_chain(self, config: ChainConfig) -> Chain:
+        if not self._firmware:
+            return self._preset.chain(config, self._parameters)
+        from firmware_sim.export.chain_on_host import FirmwareChain
+
+        return FirmwareChain(self._preset, config, self._parameters)
+
     def _load_kernel(self) -> None:
-        with noting_compile_time(self._preset.name):
+        with noting_compile_time(self._preset.name + "-firmware" * self._firmware):
             self._chain.load_kernel()
         if self._analyser:
             self._analyser.load_kernel()
@@ -99,7 +110,7 @@ class Pipeline:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
         start = int(_FIRST_SAMPLE.checked(first_sample))
         config = ChainConfig(self._fs, self._leads, self._mains, self._beat_lead, start)
-        self._chain = self._preset.chain(config, self._parameters)
+        self._chain = self._new_chain(config)
         lead = self._wave_lead
         self._analyser = None if lead is None else Analyser(self._chain.design, config, lead)
         self._in_columns = self._leads > 1
@@ -159,6 +170,8 @@ class Pipeline:
         chosen: dict[str, Any] = {"preset": self._preset.name, "mains": self._mains, "leads": self._leads}
         if self._analyser:
             chosen |= {"analysis": True, "wave_lead": self._wave_lead}
+        if self._firmware:
+            chosen["firmware"] = True
         return chosen | {"beat_lead": self._beat_lead} | self._parameters
 
     @property
@@ -201,6 +214,14 @@ class Pipeline:
             result._waves = waves
             return result
         return Result(shaped, beats, states)
+
+
+def _checked_firmware(firmware: object, beat_lead: int | None) -> bool:
+    if not isinstance(firmware, bool | np.bool_):
+        raise ValueError(f"firmware must be True or False, not {firmware!r}")
+    if firmware and beat_lead is None:
+        raise ValueError("the firmware finds its own beats: give it none")
+    return bool(firmware)
 
 
 def clean(

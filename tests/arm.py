@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 
-from firmware_sim.export.stage import HostRunner, run_to_end
+from firmware_sim.export.host import HostRunner
+from firmware_sim.export.stage import run_to_end
 from firmware_sim.export.stages.baseline import baseline_stage
 from streaming import Pipeline
 
@@ -30,7 +31,7 @@ def outputs(signal):
         "machine": platform.machine(),
         "beats": np.concatenate([result.beats for result in results]),
         "clean": np.concatenate([result.clean for result in results]),
-        "qvr": run_to_end(HostRunner(qvr), [qvr.to_input(signal)]),
+        "qvr": run_to_end(HostRunner(qvr), qvr.feed(signal, len(signal)))[0],
     }
 
 

@@ -24,6 +24,7 @@ _MODULES = {
     "spikerbox": "spikerbox",
     "max30001": "lookalikes",
     "ads1293": "lookalikes",
+    "ecgstream": "recorder",
 }
 
 BOARD_NAMES = tuple(_MODULES)

@@ -3,6 +3,7 @@
 Written from the protocols apart from the decoders, so that the two do not share a mistake.
 """
 
+import binascii
 import struct
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -266,6 +267,17 @@ class Spikerbox(Firmware):
         if self._command != b"b:;\n":
             return None
         return Reply(b"\xff\xff\x01\x01\x80\xffHWT:HBLEOSB;\xff\xff\x01\x01\x81\xff")
+
+
+class Ecgstream(Firmware):
+    """The exported recorder's raw samples. It runs no chain, and so sends no results."""
+
+    baud, fs = 230400, 250
+
+    def frame(self, mv: float, lead_off: bool) -> bytes:
+        count = 1 - 2**31 if lead_off else convert(mv, False, 1000, 0, -(2**23), 2**23 - 1)
+        body = struct.pack("<BHiff", 0, self.count(2**16), count, self.fs, 1000)
+        return b"\xa5\xec" + body + struct.pack("<H", binascii.crc_hqx(body, 0xFFFF))
 
 
 def firmware_for(board: str) -> type[Firmware]:

@@ -30,6 +30,7 @@ class ChainConfig(NamedTuple):
     mains: str | float = "auto"  # or 50, 60 or "off"
     beat_lead: int | None = 0  # None if the caller gives the beats
     first_sample: int = 0
+    compact: bool = False  # the detector takes less memory and more time, and gives the same results
 
 
 class Chain:
@@ -40,8 +41,9 @@ class Chain:
     """
 
     def __init__(self, kernel: BlockKernel, design: Design[Any], config: ChainConfig) -> None:
-        fs, leads, mains, beat_lead, first_sample = config
-        streams, detector = allocate(Stream, 1, **float_input_lengths()), float_input_init(fs)
+        fs, leads, mains, beat_lead, first_sample, compact = config
+        detector = float_input_init(fs, compact)
+        streams = allocate(Stream, 1, **float_input_lengths(compact))
         stream, detector[0].samples = streams[0], first_sample
         stream.fs, stream.hop, stream.lag, stream.detector = fs, design.hop, design.lag, detector[0]
         stream.now, stream.emitted, stream.end = first_sample, first_sample, np.iinfo(np.int64).max

@@ -1,6 +1,7 @@
-"""The kernels as freestanding ARM objects, from the same source that runs on the host.
+"""The kernels as portable C and as freestanding ARM objects, from the same source that runs on the host.
 
-    stage (detector, baseline) -> lowering -> codegen -> check -> build, with c_source for its header
+    stages/ -> llvm/lowering -> llvm/codegen -> an object, or C through c/ -> check -> build -> folders
 
-`compiler` runs the middle two in a process of their own, and `emulator` runs the result.
+`llvm/compiler` runs the two in the middle in a process of their own. `emulator` runs an object, and `host`
+runs a stage on this computer.
 """

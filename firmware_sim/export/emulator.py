@@ -1,12 +1,14 @@
 """Running an exported object in the unicorn emulator, which counts instructions but knows nothing of time."""
 
+import functools
 import importlib.util
 from typing import Any
 
 import numpy as np
 
 from firmware_sim.export.elf import Image, ObjectFile
-from firmware_sim.export.stage import Buffer, Stage
+from firmware_sim.export.packing import Buffer
+from firmware_sim.export.stage import Arrays, Stage, counts_in
 from firmware_sim.export.targets import ExportError, Target
 
 _PAGE = 4096
@@ -15,6 +17,7 @@ _RETURN_ADDRESS = 0x1000  # reaching it ends a call
 _CODE_ADDRESS = 0x10000
 _RAM_ADDRESS = 0x2000_0000
 _STACK_BYTES = 64 * 1024
+_COUNT = np.dtype(np.uint32)
 _PAINT = b"\xa5"  # on memory that nothing has written yet
 _MOST_INSTRUCTIONS = 10**9  # of one call: a miscompiled loop must not hang the export
 
@@ -59,12 +62,15 @@ class Processor:
         return np.frombuffer(self._core.mem_read(address, count * dtype.itemsize), dtype)
 
     def call(self, symbol: str, *arguments: int) -> int:
-        """Calls a C function of up to four integers or pointers, and returns its 32-bit result."""
+        """Calls a C function of integers or pointers, and returns the register that holds its result."""
         from unicorn import UcError
 
         for register, value in zip(self._arguments, arguments, strict=False):
             self._core.reg_write(register, value)
-        self._core.reg_write(self._sp, self._stack + _STACK_BYTES)
+        on_stack = np.array(arguments[len(self._arguments) :], np.uint32)
+        top = (self._stack + _STACK_BYTES - on_stack.nbytes) // 8 * 8
+        self.write(top, on_stack)
+        self._core.reg_write(self._sp, top)
         self._core.reg_write(self._lr, _RETURN_ADDRESS | self._thumb)
         try:
             self._core.emu_start(self._symbols[symbol], _RETURN_ADDRESS, count=_MOST_INSTRUCTIONS)
@@ -72,7 +78,7 @@ class Processor:
             raise ExportError(f"{symbol} crashed in the emulator: {error}") from error
         if self._core.reg_read(self._pc) != _RETURN_ADDRESS:
             raise ExportError(f"{symbol} did not return in the emulator")
-        return int(self._core.reg_read(self._arguments[0])) & 0xFFFF_FFFF
+        return int(self._core.reg_read(self._arguments[0]))
 
     @property
     def stack_bytes(self) -> int:
@@ -99,28 +105,35 @@ class Processor:
 class EmulatedRunner:
     """A stage of an exported object, called as a C program would call it."""
 
-    def __init__(self, code: bytes, target: Target, stage: Stage, block_samples: int) -> None:
-        self.processor = Processor(ObjectFile(code).link(_CODE_ADDRESS), target)
+    def __init__(self, code: bytes | Image, target: Target, stage: Stage) -> None:
+        image = code if isinstance(code, Image) else ObjectFile(code).link(_CODE_ADDRESS)
+        self.processor = Processor(image, target)
         self._stage = stage
         self._state = self._allocate(stage.state.dtype, 1)
-        self._input = self._allocate(stage.input, block_samples)
-        self._output = self._allocate(stage.output, stage.capacity(block_samples))
-        self._last_output = self._allocate(stage.output, stage.flush_outputs)
+        self._array = functools.cache(lambda array, count: self._allocate(array.dtype, count))
+        # A 32-bit ARM returns a struct of two counts at an address that the caller passes first.
+        self._result = [self._allocate(_COUNT, 2)] if target.is_thumb and len(stage.outputs) > 1 else []
         self.processor.call(stage.symbol("init"), self._state)
 
     @property
     def state(self) -> Buffer:
         return self.processor.read(self._state, self._stage.state.dtype, 1)
 
-    def process(self, samples: Buffer) -> Buffer:
-        self.processor.write(self._input, samples)
-        arguments = self._state, self._input, len(samples), self._output
-        written = self.processor.call(self._stage.symbol("process"), *arguments)
-        return self.processor.read(self._output, self._stage.output, written)
+    def process(self, *inputs: Buffer) -> Arrays:
+        given = []
+        for array, values in zip(self._stage.inputs, inputs, strict=True):
+            given += [self._array(array, len(values)), len(values)]
+            self.processor.write(given[-2], values)
+        return self._call("process", given, [self._array(o, o.room(given[-1])) for o in self._stage.outputs])
 
-    def flush(self) -> Buffer:
-        written = self.processor.call(self._stage.symbol("flush"), self._state, self._last_output)
-        return self.processor.read(self._last_output, self._stage.output, written)
+    def flush(self) -> Arrays:
+        return self._call("flush", [], [self._array(each, each.flush_room) for each in self._stage.outputs])
+
+    def _call(self, verb: str, inputs: list[int], outputs: list[int]) -> Arrays:
+        word = self.processor.call(self._stage.symbol(verb), *self._result, self._state, *inputs, *outputs)
+        counts = self.processor.read(self._result[0], _COUNT, 2).tolist() if self._result else counts_in(word)
+        written = zip(outputs, self._stage.outputs, counts, strict=False)
+        return tuple(self.processor.read(address, output.dtype, count) for address, output, count in written)
 
     def _allocate(self, dtype: np.dtype[Any], count: int) -> int:
         return self.processor.allocate(count * dtype.itemsize, dtype.alignment)
@@ -140,7 +153,7 @@ def _new_core(target: Target) -> tuple[Any, list[int], int, int, int]:
     core = unicorn.Uc(unicorn.UC_ARCH_ARM64, unicorn.UC_MODE_ARM)
     core.ctl_set_cpu_model(a64.UC_CPU_ARM64_A53)
     core.reg_write(a64.UC_ARM64_REG_CPACR_EL1, 0b11 << 20)  # switches the floating-point unit on
-    arguments = [a64.UC_ARM64_REG_X0 + number for number in range(4)]
+    arguments = [a64.UC_ARM64_REG_X0 + number for number in range(8)]
     return core, arguments, a64.UC_ARM64_REG_SP, a64.UC_ARM64_REG_LR, a64.UC_ARM64_REG_PC
 
 

@@ -39,3 +39,4 @@ TARGETS = {
         Target("cortex-a53", "aarch64-unknown-none-elf", has_fpu=True, compiler="aarch64-linux-gnu-gcc"),
     )
 }
+SOURCE_TARGETS = ("c", "arduino")  # these get C in place of an object, for any processor

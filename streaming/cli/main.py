@@ -20,7 +20,7 @@ COMMANDS = {
     "replay": "replay a recording, in real time by default",
     "convert": "write a recording or a stored run as CSV, EDF+ or WFDB",
     "simulate": "play a board on a pseudo-terminal",
-    "profile": "measure latency and headroom on this computer",
+    "profile": "measure latency and headroom, here or on a microcontroller",
     "export": "build the kernels for a microcontroller",
     "report": "write a PDF report of a stored run",
 }

@@ -1,4 +1,4 @@
-"""`ecgstream profile`: latency and headroom here, or instruction counts on an emulated microcontroller."""
+"""`ecgstream profile`: latency and headroom here or on a microcontroller, or its instruction counts."""
 
 import argparse
 import json
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=float,
         metavar="SECONDS",
-        help="how much signal to time (default: 120; 60 with --target)",
+        help="how much signal to time (default: 120; 60 with --target, 20 with --port)",
     )
     group.add_argument(
         "--paced",
@@ -60,6 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=TARGETS,
         metavar="NAME",
         help="count the exported firmware's instructions and sizes in the unicorn emulator: %(choices)s",
+    )
+    group.add_argument(
+        "--port",
+        metavar="PORT",
+        help="report what a board that runs the exported recorder measures of itself",
     )
     group.add_argument("--compare", nargs=2, type=Path, metavar=("A", "B"), help="compare two saved reports")
     group = parser.add_argument_group("output")
@@ -84,6 +89,8 @@ def _measure(args: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
 
     if args.target:
         report = _on_target(args)
+    elif args.port is not None:
+        report = _on_device(args)
     else:
         with on_first_compile(lambda: tell(COMPILING)):
             report = _on_host(args)
@@ -107,13 +114,31 @@ def _on_target(args: argparse.Namespace) -> dict[str, Any]:
     from streaming.profiler.emulated import profile_target
 
     _refuse(args, "--target", ("leads", "paced", "cold"))
-    if args.preset not in (DEFAULT_PRESET, "baseline") or len(args.block or ()) > 1:
-        raise ValueError(
-            "--target runs the detector and baseline removal, at one block size: no other preset"
-        )
+    if len(args.block or ()) > 1:
+        raise ValueError("--target runs at one block size")
     workload = _given(fs=args.fs, block_samples=args.block and args.block[0], duration_s=args.duration)
-    settings: dict[str, Any] = PRESETS["baseline"].checked(dict(args.parameters))
-    return profile_target(args.target, args.file, **workload, notify=tell, corner_hz=settings["corner_hz"])
+    settings: dict[str, Any] = {
+        "preset": args.preset,
+        "mains": args.mains,
+        "parameters": dict(args.parameters),
+    }
+    if "corner_hz" in settings["parameters"]:  # which the baseline stage takes too
+        settings |= PRESETS["baseline"].checked({"corner_hz": settings["parameters"]["corner_hz"]})
+    if not TARGETS[args.target].has_fpu and args.preset in (DEFAULT_PRESET, "baseline"):
+        PRESETS["baseline"].checked(settings["parameters"])
+        settings = {}  # these two name the stages by themselves, of which this processor has the detector
+    return profile_target(args.target, args.file, **workload, notify=tell, **settings)
+
+
+def _on_device(args: argparse.Namespace) -> dict[str, Any]:
+    from streaming.profiler.device import profile_device
+
+    _refuse(args, "--port", ("file", "fs", "leads", "block", "paced", "cold"))
+    if pipeline_options(args) != {"preset": DEFAULT_PRESET, "mains": "auto"}:
+        raise ValueError(
+            "with --port the board has its own settings: give --preset, --mains or --set to export"
+        )
+    return profile_device(args.port, **_given(duration_s=args.duration), notify=tell)
 
 
 def _compare(args: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,14 +30,14 @@ def tell(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
-def add_pipeline_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags that `pipeline_options` reads."""
+def add_pipeline_arguments(parser: argparse.ArgumentParser, presets: Sequence[str] = ()) -> None:
+    """The flags that `pipeline_options` reads. The export names its `presets`, and has no --firmware."""
     from firmware_sim.presets.table import DEFAULT_PRESET, PRESET_NAMES
 
     group = parser.add_argument_group("processing")
     group.add_argument(
         "--preset",
-        choices=PRESET_NAMES,
+        choices=presets or PRESET_NAMES,
         default=DEFAULT_PRESET,
         metavar="NAME",
         help="how to clean the trace: %(choices)s (default: %(default)s)",
@@ -57,11 +57,18 @@ def add_pipeline_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="set a parameter of the preset; may be repeated",
     )
+    if not presets:
+        group.add_argument(
+            "--firmware",
+            action="store_true",
+            help="run the chain as `export` builds it: in single precision, with fewer templates",
+        )
 
 
 def pipeline_options(args: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `Pipeline`, all but the rate and the number of leads."""
-    return {"preset": args.preset, "mains": args.mains, **dict(args.parameters)}
+    firmware = {"firmware": True} if args.firmware else {}
+    return {"preset": args.preset, "mains": args.mains, **firmware, **dict(args.parameters)}
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -212,7 +219,7 @@ def _parameter(text: str) -> tuple[str, object]:
     name = name.strip().replace("-", "_")
     if not name.isidentifier() or not value.strip(", "):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    if name in ("fs", "leads", "beat_lead", "preset", "mains", "analysis", "wave_lead", "self"):
+    if name in ("fs", "leads", "beat_lead", "preset", "mains", "analysis", "wave_lead", "firmware", "self"):
         raise argparse.ArgumentTypeError(f"{name} is not a parameter of a preset")
     values = tuple(_value(part.strip()) for part in value.split(",") if part.strip())
     return name, values if "," in value else values[0]

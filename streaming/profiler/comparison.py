@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streaming.profiler.statistics import FORMAT_VERSION, Report, rounded
-from streaming.profiler.text import FIRMWARE_FIGURES, duration, machine_line, table, workload_line
+from streaming.profiler.text import FIRMWARE_FIGURES, board_line, duration, machine_line, table, workload_line
 
 _LARGEST_REPORT_BYTES = 1_000_000
 _WORKLOAD = ("input", "fs", "leads", "block_samples", "settings")
@@ -70,7 +70,8 @@ def _pairs(first: Report, second: Report) -> Iterator[tuple[_Figure, float]]:
 def _title(report: Report) -> str:
     if "target" in report:
         return f"emulated {report['target']}; {workload_line(report)}"
-    return f"{machine_line(report['system'])}; {workload_line(report)}, preset {report['settings']['preset']}"
+    where = machine_line(report["system"]) if "system" in report else board_line(report)
+    return f"{where}; {workload_line(report)}, preset {report['settings']['preset']}"
 
 
 def _figures(report: Report) -> Iterator[_Figure]:
@@ -80,6 +81,11 @@ def _figures(report: Report) -> Iterator[_Figure]:
         return
     yield _Figure("real-time factor", report["realtime_factor"], "{:,.1f}".format)
     yield from (_Figure(f"block, {key}", value, duration) for key, value in report["block_us"].items())
+    if "port" in report:
+        yield _Figure("missed deadlines", report["missed_deadlines"])
+        yield _Figure("stack, bytes", report["stack_bytes"])
+        yield _Figure("state, bytes", report["state_bytes"])
+        return
     yield from (_Figure(f"{name}, mean", of["us"]["mean"], duration) for name, of in report["stages"].items())
     if paced := report["paced"]:
         yield _Figure("byte arrival to output, p99", paced["arrival_to_output_us"]["p99"], duration)

@@ -20,6 +20,8 @@ _BAR_WIDTH = 40
 def report_lines(report: Report) -> list[str]:
     if "target" in report:
         sections = [_firmware(report)]
+    elif "port" in report:
+        sections = [_device(report), _histogram(report), _agreement(report["agreement"])]
     else:
         sections = [
             part(report) for part in (_system, _blocks, _stages, _histogram, _paced, _delay, _startup)
@@ -55,6 +57,10 @@ def machine_line(system: Report) -> str:
     return ", ".join(
         filter(None, [system["model"], system["processor"], machine, f"{system['cores']} cores"])
     )
+
+
+def board_line(report: Report) -> str:
+    return f"{'EMULATED board' if report['emulated'] else 'Board'} on {report['port']}"
 
 
 def _times(summary: Report | None, scale: float = 1) -> list[str]:
@@ -97,7 +103,7 @@ def _stages(report: Report) -> Iterator[str]:
 
 def _histogram(report: Report) -> Iterator[str]:
     yield f"Blocks of {report['block_samples']} by compute time (both scales are logarithmic)"
-    bins = report["block_sizes"][0]["histogram_us"]
+    bins = report.get("block_sizes", [report])[0]["histogram_us"]
     tallest = math.log1p(max(each["count"] for each in bins))
     labels = table(["up to", duration(each["up_to"]), f"{each['count']:,}"] for each in bins)
     for label, each in zip(labels, bins, strict=True):
@@ -149,3 +155,26 @@ def _firmware(report: Report) -> Iterator[str]:
         rows.append([label, *(f"{stage[key]:,.0f}" for stage in stages.values())])
     yield from table(rows)
     yield "  The output equals this computer's, bit for bit."
+
+
+def _device(report: Report) -> Iterator[str]:
+    yield f"{board_line(report)}: {workload_line(report)}, preset {report['settings']['preset']}"
+    yield ""
+    yield "Compute time for a block, as the board measured it"
+    period, headroom = duration(report["period_us"]), f"{math.floor(100 * report['headroom'])} %"
+    row = [str(report["block_samples"]), period, *_times(report["block_us"]), headroom]
+    yield from table([["samples", "period", *_PERCENTILES, "headroom"], row])
+    yield f"  Missed deadlines: {report['missed_deadlines']:,} of {report['blocks']:,}."
+    yield f"  Samples not taken: {report['missed_samples']:,}."
+    yield f"  Blocks lost on the line: {report['lost_blocks']:,}."
+    stack = f"{report['stack_bytes']:,} bytes of stack" if report["stack_bytes"] else "stack not measured"
+    yield f"  Memory: {report['state_bytes']:,} bytes of state, {stack}."
+
+
+def _agreement(agreement: Report) -> Iterator[str]:
+    yield f"Against the same chain on this computer, over the first {agreement['blocks']:,} blocks"
+    if agreement["beats_equal"] is not None:
+        yield f"  {agreement['beats']:,} beats: {'equal' if agreement['beats_equal'] else 'NOT equal'}."
+    if (largest := agreement["largest_difference_counts"]) is not None:
+        difference = f"at most {largest:g} counts apart" if largest else "equal, bit for bit"
+        yield f"  {agreement['clean_samples']:,} clean samples: {difference}."

@@ -64,9 +64,9 @@ def delineate(
 
 @inline
 def _has_gap(resampler: Resampler, first: int, last: int) -> bool:
-    missing = 0
-    for tick in range(max(first, resampler.count - RING_TICKS), last):
-        missing += math.isnan(ring_get(resampler.slopes, tick))
+    missing, first = 0, max(first, resampler.count - RING_TICKS)
+    for i in range(last - first):
+        missing += math.isnan(ring_get(resampler.slopes, first + i))
     return missing > 0
 
 

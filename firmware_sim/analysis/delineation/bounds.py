@@ -91,7 +91,8 @@ def _end_of_activity(
 def _last_above(slopes: Array[float], threshold: float, start: int, limit: int, direction: int) -> int:
     """Each tick votes by how far it is above or below the threshold, so a short lull does not end the QRS."""
     votes, most, bound, scale = ZERO, ZERO, start, ONE / threshold
-    for i in range(start, limit, direction):
+    for away in range((limit - start) * direction):
+        i = start + away * direction
         votes += min(_activity(slopes, i) * scale - ONE, ONE)
         if votes > most:
             most, bound = votes, i + direction
@@ -194,7 +195,8 @@ def _likelihood(deviation: float) -> float:
 def _summit(levels: Array[float], start: int, limit: int, direction: int, sign: float) -> int:
     """The highest point that is reached from `start` with no more than a short descent."""
     summit = start
-    for i in range(start, limit, direction):
+    for away in range((limit - start) * direction):
+        i = start + away * direction
         if sign * levels[np.uint64(i)] > sign * levels[np.uint64(summit)]:
             summit = i
         elif abs(i - summit) > SUMMIT_TICKS:
@@ -206,10 +208,12 @@ def _summit(levels: Array[float], start: int, limit: int, direction: int, sign: 
 def _foot(trace: Smoothed, peak: int, limit: int, direction: int, sign: float, share: float) -> int:
     """Where a flank levels out: the point furthest below a line with `share` of its steepest slope."""
     steepest, downhill = ZERO, -sign * real(direction)
-    for i in range(peak, peak + direction * (abs(limit - peak) * 2 // 3 + 1), direction):
+    for away in range(abs(limit - peak) * 2 // 3 + 1):
+        i = peak + away * direction
         steepest = max(steepest, downhill * trace.slopes[np.uint64(i)])
     line, lowest, foot = ZERO, f32(np.inf), peak
-    for i in range(peak + direction, limit + direction, direction):
+    for away in range(1, (limit - peak) * direction + 1):
+        i = peak + away * direction
         depth = sign * trace.levels[np.uint64(i)] + line
         if depth < lowest:
             lowest, foot = depth, i

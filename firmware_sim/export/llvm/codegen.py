@@ -1,4 +1,4 @@
-"""From the host's LLVM IR to an object file for an ARM processor.
+"""From the host's LLVM IR to an object file for an ARM processor or the host, or to C.
 
 numba widens integers to 64 bits. Here they are narrowed again only where LLVM proves that the result is the
 same, so a missing cast in a kernel costs instructions, never correctness.
@@ -10,10 +10,12 @@ from importlib import resources
 
 import llvmlite.binding as llvm
 
+from firmware_sim.export.c.translation import translate
 from firmware_sim.export.elf import ObjectFile
 from firmware_sim.export.llvm.lowering import lower
+from firmware_sim.export.llvm.native import host_machine
 from firmware_sim.export.stage import Stage
-from firmware_sim.export.targets import Target
+from firmware_sim.export.targets import TARGETS, Target
 
 _MOST_ROUNDS = 4
 
@@ -24,16 +26,13 @@ _CONSTANT = re.compile(r"^(@\S+ = (?:internal|private) .*constant .*)$", re.MULT
 
 def build_object(stages: Sequence[Stage], target: Target) -> bytes:
     """A relocatable ELF object with sections for each stage, so that a linker can drop an unused one."""
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    # Thumb takes addresses from literal pools, which is smaller. AArch64 code may go into a Linux program.
-    options = {"features": "+no-movt", "reloc": "static"} if target.is_thumb else {"reloc": "pic"}
-    machine = llvm.Target.from_triple(target.triple).create_target_machine(
-        cpu=target.name, codemodel="small", **options
-    )
+    machine = _machine_for(target)
     module = _parse("", machine)
     for stage in stages:
-        module.link_in(_optimised(stage, machine))
+        lowered = lower(stage)
+        if target.is_thumb and len(stage.outputs) > 1:
+            _return_through_memory(lowered, stage)
+        module.link_in(_in_own_sections(_optimised(lowered, stage, machine, stage.symbols), stage.name))
     # Only code generation shows which helpers the processor needs.
     helpers = ObjectFile(machine.emit_object(module.clone())).undefined_symbols
     module.link_in(_runtime(helpers, machine))
@@ -46,14 +45,53 @@ def build_object(stages: Sequence[Stage], target: Target) -> bytes:
     return code.replace(b".note.GNU-stack", b".note.ecgstream") if target.is_thumb else code
 
 
-def _optimised(stage: Stage, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+def build_host_object(stage: Stage) -> bytes:
+    """An object that this computer can load, with all the stage's functions but `init`."""
+    machine, symbols = host_machine(), [stage.symbol(verb) for verb in stage.kernels()]
+    return bytes(machine.emit_object(_optimised(lower(stage), stage, machine, symbols)))
+
+
+def build_c(stages: Sequence[Stage]) -> bytes:
+    """Portable C. It is optimised as for a Cortex-M4, which stands for any 32-bit processor."""
+    machine = _machine_for(TARGETS["cortex-m4"])
+    modules = [str(_optimised(lower(stage), stage, machine, stage.symbols)) for stage in stages]
+    return translate(stages, modules).encode()
+
+
+def _machine_for(target: Target) -> llvm.TargetMachine:
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    # Thumb takes addresses from literal pools, which is smaller. AArch64 code may go into a Linux program.
+    options = {"features": "+no-movt", "reloc": "static"} if target.is_thumb else {"reloc": "pic"}
+    return llvm.Target.from_triple(target.triple).create_target_machine(
+        cpu=target.name, codemodel="small", **options
+    )
+
+
+def _return_through_memory(module: llvm.ModuleRef, stage: Stage) -> None:
+    """A 32-bit ARM returns a struct of two counts at an address that the caller passes first."""
+    for symbol in stage.symbol("process"), stage.symbol("flush"):
+        function = module.get_function(symbol)
+        function.name = inner = f"{symbol}.counts"
+        given = ", ".join(f"{each.type} %a{place}" for place, each in enumerate(function.arguments))
+        wrapper = f"""declare i64 @{inner}({given})
+define void @{symbol}(ptr %result, {given}) {{
+  %counts = call i64 @{inner}({given})
+  store i64 %counts, ptr %result, align 4
+  ret void
+}}"""
+        module.link_in(llvm.parse_assembly(wrapper))
+
+
+def _optimised(
+    lowered: llvm.ModuleRef, stage: Stage, machine: llvm.TargetMachine, keep: Sequence[str]
+) -> llvm.ModuleRef:
     # numba forbids inlining a kernel into its C wrapper. Inlined, the wrapper's calls to Python prove dead.
-    source = re.sub(r"\bnoinline\b", "nounwind", str(lower(stage)))
-    module = _optimise(source, machine, keep=stage.symbols)
-    for function in module.functions:
-        if function.linkage.name == "internal":
-            function.name = f"{stage.name}.{_python_name(function.name)}"
-    return _in_own_sections(module, stage.name)
+    module = _optimise(re.sub(r"\bnoinline\b", "nounwind", str(lowered)), machine, keep)
+    for value in (*module.functions, *module.global_variables):
+        if value.linkage.name == "internal":
+            value.name = f"{stage.name}.{_python_name(value.name)}"
+    return module
 
 
 def _runtime(helpers: Sequence[str], machine: llvm.TargetMachine) -> llvm.ModuleRef:

@@ -20,13 +20,26 @@ _NO_HOST_OPTIMISATION = {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0", "NUMBA_S
 
 def compile_stages(stages: Sequence[Stage], target: Target) -> bytes:
     """The object's contents, not yet checked."""
+    return _in_own_process("build_object", stages, target)
+
+
+def compile_for_host(stage: Stage) -> bytes:
+    return _in_own_process("build_host_object", stage)
+
+
+def compile_to_c(stages: Sequence[Stage]) -> str:
+    return _in_own_process("build_c", stages).decode()
+
+
+def _in_own_process(builder: str, *arguments: object) -> bytes:
+    """What that function of `codegen` returns."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     environment |= _NO_HOST_OPTIMISATION | {"PYTHONPATH": os.pathsep.join(sys.path)}
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "object")
         child = subprocess.run(
             [sys.executable, "-P", "-m", __name__, str(result)],
-            input=pickle.dumps((stages, target)),
+            input=pickle.dumps((builder, arguments)),
             env=environment,
             capture_output=True,
             check=False,
@@ -39,9 +52,10 @@ def compile_stages(stages: Sequence[Stage], target: Target) -> bytes:
 
 def _build(result: Path) -> None:
     try:
-        from firmware_sim.export.llvm.codegen import build_object
+        from firmware_sim.export.llvm import codegen
 
-        result.write_bytes(build_object(*pickle.load(sys.stdin.buffer)))
+        builder, arguments = pickle.load(sys.stdin.buffer)
+        result.write_bytes(getattr(codegen, builder)(*arguments))
     except Exception as error:  # the parent shows the last line; numba's messages run to pages
         sys.exit(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}")
 

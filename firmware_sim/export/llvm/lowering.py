@@ -2,44 +2,44 @@
 
 Run this only in the process that `compiler` starts: it needs numba's optimiser off from the first import, or
 the IR would already be shaped for the host's processor.
+
+numba takes most of an export's time. So its IR leaves the state's layout and first value to two tables, and
+is kept on disk for every rate, setting and target. The optimiser later folds the layout into the code.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import carray, types
+from numba.core import cgutils
 from numba.core.typing.builtins import Range
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from firmware_sim.core.jit import step
-from firmware_sim.export.stage import Stage
+from firmware_sim.export.llvm.narrowing import SUBSTITUTES, narrow
+from firmware_sim.export.llvm.store import stored
+from firmware_sim.export.stage import RESULT_BITS, Stage
+
+_LAYOUT, _IMAGE = "ecg_layout", "ecg_image"
+_ROOM = 2**30  # the length of an output, as a kernel sees it; the caller has promised enough
+_WORD = ir.IntType(32)
 
 
 def lower(stage: Stage) -> llvm.ModuleRef:
-    """A module that defines the stage's three C functions, and all that they call."""
+    """A module that defines the stage's C functions, and all that they call."""
     _count_loops_in_32_bits()
-    state, samples, output = (
-        types.CPointer(numba.from_dtype(dtype)) for dtype in (stage.state.dtype, stage.input, stage.output)
-    )
-    # The kernels' own source, compiled afresh: code from numba's cache has no IR.
-    process, flush = (step(kernel.py_func) for kernel in (stage.process, stage.flush))  # type: ignore[union-attr]
-    samples_per_output, spare_outputs = stage.samples_per_output, stage.spare_outputs
-    flush_outputs = stage.flush_outputs
-
-    def c_process(state: Any, samples: Any, count: Any, output: Any) -> Any:
-        capacity = np.uint32(count) // np.uint32(samples_per_output) + spare_outputs
-        return process(carray(state, 1), carray(samples, count), carray(output, capacity))
-
-    def c_flush(state: Any, output: Any) -> Any:
-        return flush(carray(state, 1), carray(output, flush_outputs))
-
-    module = _c_function(stage.symbol("init"), types.void(types.CPointer(types.uint32)), _initialiser(stage))
-    module.link_in(
-        _c_function(stage.symbol("process"), types.int32(state, samples, types.uint32, output), c_process)
-    )
-    module.link_in(_c_function(stage.symbol("flush"), types.int32(state, output), c_flush))
+    state_type = numba.typeof(stage.packed.parts)
+    kinds = state_type, stage.array_dtypes
+    source = stored(stage, "ll", kinds, lambda: str(_entry_points(stage, state_type)).encode()).decode()
+    module = llvm.parse_assembly(narrow(source) if stage.narrowed else source)
+    module.link_in(_table(_LAYOUT, stage.packed.layout))
+    module.link_in(_table(_IMAGE, _runs(stage)))
     return module
 
 
@@ -51,19 +51,99 @@ def _count_loops_in_32_bits() -> None:
     Range.cases = [case for case in Range.cases if case.return_type == types.range_state32_type]
 
 
-def _initialiser(stage: Stage) -> Callable[[Any], None]:
-    """Writes the state that the host made, which is stored as runs of equal words."""
-    image = np.frombuffer(stage.state.tobytes(), np.uint32)
-    ends = np.append(np.flatnonzero(np.diff(image)) + 1, len(image)).astype(np.min_scalar_type(len(image)))
-    values = image[ends - 1]
+def _entry_points(stage: Stage, state_type: Any) -> llvm.ModuleRef:
+    for table in (_LAYOUT, _IMAGE):
+        llvm.add_symbol(table, 1)  # numba also links each function for this process, where none is ever run
+    module = _c_function(stage.symbol("init"), types.void(types.CPointer(types.uint32)), _initialise)
+    for verb, kernel in stage.kernels().items():
+        # The kernel's own source, compiled afresh: code from numba's cache has no IR.
+        signature, entry = _entry(
+            stage, verb, step(getattr(kernel, "py_func", kernel)), _unpacker(state_type)
+        )
+        module.link_in(_c_function(stage.symbol(verb), signature, entry))
+    for symbol, (signature, function) in SUBSTITUTES.items() if stage.narrowed else ():
+        module.link_in(_c_function(symbol, signature, function))
+    return module
 
-    def c_init(state: Any) -> None:
-        run = 0
-        for place in range(ends[-1]):
-            run += place == ends[run]
-            state[place] = values[run]
 
-    return c_init
+def _entry(
+    stage: Stage, verb: str, kernel: Callable[..., Any], unpack: Any
+) -> tuple[Any, Callable[..., Any]]:
+    """The kernel as C calls it. numba wants a C function's parameters spelt out, so it is written as text."""
+    parameters, arguments = {"state": types.voidptr}, ["unpack(state)"]
+    for given in stage.inputs if verb == "process" else ():
+        parameters[given.name] = types.CPointer(numba.from_dtype(given.dtype))
+        parameters[f"{given.name}_count"] = types.uint32
+        arguments.append(f"carray({given.name}, {given.name}_count)")
+    for output in stage.outputs:
+        parameters[output.name] = types.CPointer(numba.from_dtype(output.dtype))
+        arguments.append(f"carray({output.name}, {_ROOM})")
+    result, call = types.int32, f"kernel({', '.join(arguments)})"
+    if len(stage.outputs) > 1:
+        result, call = types.uint64, f"word({call})"
+    names = {"__name__": __name__, "kernel": kernel, "unpack": unpack, "carray": carray, "word": _word}
+    return result(*parameters.values()), eval(f"lambda {', '.join(parameters)}: {call}", names)
+
+
+@step
+def _word(counts: tuple[int, int]) -> np.uint64:
+    return np.uint64(np.uint32(counts[0])) | np.uint64(counts[1]) << np.uint64(RESULT_BITS)
+
+
+def _unpacker(state_type: Any) -> Any:
+    """A function from the state's address to the arrays in it, nested as the kernel takes them."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        layout = (_table_entry(builder, _LAYOUT, _WORD(place)) for place in itertools.count())
+        return _unpack(context, builder, state_type, arguments[0], layout)
+
+    return intrinsic(lambda _, address: (state_type(address), generate))
+
+
+def _unpack(context: Any, builder: Any, kind: Any, address: Any, layout: Iterator[Any]) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        return context.make_tuple(
+            builder, kind, [_unpack(context, builder, k, address, layout) for k in kind]
+        )
+    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    data = builder.bitcast(builder.gep(address, [next(layout)]), element.as_pointer())
+    shape = [builder.zext(next(layout), cgutils.intp_t) for _ in range(kind.ndim)]
+    strides = [cgutils.intp_t(context.get_abi_sizeof(element))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+def _table_entry(builder: Any, name: str, place: Any) -> Any:
+    if name not in builder.module.globals:
+        ir.GlobalVariable(builder.module, ir.ArrayType(_WORD, 0), name).global_constant = True
+    return builder.load(builder.gep(builder.module.globals[name], [_WORD(0), place]))
+
+
+def _table(name: str, words: Sequence[int]) -> llvm.ModuleRef:
+    values = ", ".join(f"i32 {word}" for word in words)
+    return llvm.parse_assembly(f"@{name} = constant [{len(words)} x i32] [{values}]")
+
+
+def _runs(stage: Stage) -> list[int]:
+    """The state that the host made: the length and the value of each run of equal words, and then 0."""
+    words = np.frombuffer(stage.state.tobytes(), np.int32).tolist()
+    return [*(n for word, run in itertools.groupby(words) for n in (len(list(run)), word)), 0]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _image(_: Any, place: Any) -> Any:
+    return types.uint32(types.uint32), lambda _, builder, __, given: _table_entry(builder, _IMAGE, given[0])
+
+
+def _initialise(state: Any) -> None:
+    place = run = 0
+    while _image(run):
+        for _ in range(_image(run)):
+            state[place] = _image(run + 1)
+            place += 1
+        run += 2
 
 
 def _c_function(symbol: str, signature: Any, function: Callable[..., Any]) -> llvm.ModuleRef:

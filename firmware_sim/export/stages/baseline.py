@@ -1,13 +1,15 @@
 """QVR baseline removal as a stage of its own: in single precision, its output lined up with its input."""
 
-from typing import Annotated, cast
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated
 
 import numpy as np
 
 from firmware_sim.core.jit import kernel, step
 from firmware_sim.core.structs import I32, Array, Floats, allocate
-from firmware_sim.export.c_source import stage_header
-from firmware_sim.export.stage import Buffer, Stage
+from firmware_sim.export.c.header import stage_header
+from firmware_sim.export.packing import Buffer, pack
+from firmware_sim.export.stage import Arrays, Input, Output, Stage, split
 from firmware_sim.filters.qvr import QvrLead, baseline_init, qvr_process
 
 
@@ -29,20 +31,24 @@ def baseline_stage(fs: float, corner_hz: float) -> Stage:
     states[0].missing.fill(np.nan)
     return Stage(
         "baseline",
-        cast(Buffer, states),
-        input=np.dtype(np.float32),
-        to_input=np.float32,  # type: ignore[arg-type]
-        output=np.dtype(np.float32),
-        process=stage_process,
-        flush=stage_flush,
-        samples_per_output=1,
-        spare_outputs=hop,
-        flush_outputs=lag + 2 * hop,
+        pack(states),
+        inputs=(Input("samples", np.dtype(np.float32), "float"),),
+        feed=_feed,
+        outputs=(Output("clean", np.dtype(np.float32), "float", 1, spare=hop, flush_room=lag + 2 * hop),),
+        kernels=baseline_kernels,
     )
 
 
+def _feed(signal: Buffer, block_samples: int) -> Iterator[Arrays]:
+    return split(signal.astype(np.float32), block_samples)
+
+
+def baseline_kernels() -> Mapping[str, Callable[..., int]]:
+    return {"process": stage_process, "flush": stage_flush}
+
+
 def baseline_header(stage: Stage, corner_hz: float) -> str:
-    qvr = cast(Baseline, stage.state[0]).qvr
+    qvr = stage.packed.parts[0].qvr
     return stage_header(stage, corner_hz=f"{corner_hz:g}", delay=(qvr.ahead + 1) * qvr.hop - 1)
 
 

@@ -1,13 +1,13 @@
 """The integer beat detector as a stage."""
 
 from bisect import bisect_right
-from typing import cast
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from firmware_sim.core.events import SignalState
 from firmware_sim.core.jit import kernel
-from firmware_sim.core.structs import Array, Records, remarks_of
+from firmware_sim.core.structs import Array, remarks_of
 from firmware_sim.detector import (
     DETECTOR,
     LARGEST_COUNT,
@@ -20,30 +20,36 @@ from firmware_sim.detector import (
     most_beats,
 )
 from firmware_sim.detector.state import Detector, RawBeat
-from firmware_sim.export.c_source import c_enum, c_struct, offset_of, stage_header
-from firmware_sim.export.stage import Buffer, Stage
+from firmware_sim.export.c.header import c_enum, c_struct, stage_header
+from firmware_sim.export.packing import Buffer, pack
+from firmware_sim.export.stage import Arrays, Input, Output, Stage, split
+
+COUNTS = Input("counts", np.dtype(np.int32), "int32_t")
 
 _QRS_COUNTS = 2**12
 
 
 def detector_stage(fs: float) -> Stage:
-    state = cast(Records, detector_init(fs))
+    return Stage(
+        "detector",
+        pack(detector_init(fs)),
+        inputs=(COUNTS,),
+        feed=feed_counts,
+        outputs=(beat_output(fs),),
+        kernels=detector_kernels,
+    )
+
+
+def detector_kernels() -> Mapping[str, Callable[..., int]]:
+    return {"process": process_detector, "flush": flush_detector}
+
+
+def beat_output(fs: float) -> Output:
     undecided = most_beats(0, fs)
     samples_per_beat = (
         bisect_right(range(int(fs)), undecided, key=lambda samples: most_beats(samples, fs)) - 1
     )
-    return Stage(
-        "detector",
-        state,
-        input=np.dtype(np.int32),
-        to_input=as_counts,
-        output=RAW_BEAT,
-        process=process_detector,
-        flush=flush_detector,
-        samples_per_output=samples_per_beat,
-        spare_outputs=undecided,
-        flush_outputs=undecided,
-    )
+    return Output("beats", RAW_BEAT, "ecg_beat", samples_per_beat, spare=undecided, flush_room=undecided)
 
 
 def detector_header(stage: Stage) -> str:
@@ -55,8 +61,12 @@ def detector_header(stage: Stage) -> str:
         lead_off=LEAD_OFF_COUNT - lowest,
         beat_type=c_struct("ecg_beat", RAW_BEAT, remarks_of(RawBeat)),
         signal_type=c_enum("ecg_signal", SignalState),
-        signal_word=offset_of(DETECTOR, "signal", "state") // DETECTOR.alignment,
+        signal_word=stage.packed.offset_of(stage.packed.nesting, "signal", "state") // DETECTOR.alignment,
     )
+
+
+def feed_counts(signal: Buffer, block_samples: int) -> Iterator[Arrays]:
+    return split(as_counts(signal), block_samples)
 
 
 def as_counts(signal: Buffer) -> Buffer:

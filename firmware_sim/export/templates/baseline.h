@@ -7,8 +7,8 @@ ${state_type}
 #define ECG_BASELINE_DELAY_SAMPLES ${delay}
 
 /* The room that `clean` needs, in elements. */
-#define ECG_BASELINE_ROOM(count) ${room}
-#define ECG_BASELINE_FLUSH_ROOM ${flush_room}
+#define ECG_BASELINE_ROOM(count) ${clean_room}
+#define ECG_BASELINE_FLUSH_ROOM ${clean_flush_room}
 
 void ecg_baseline_init(ecg_baseline *state);
 

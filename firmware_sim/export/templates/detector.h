@@ -13,8 +13,8 @@ ${state_type}
 ${beat_type}
 
 /* The room that `beats` needs, in elements. */
-#define ECG_DETECTOR_ROOM(count) ${room}
-#define ECG_DETECTOR_FLUSH_ROOM ${flush_room}
+#define ECG_DETECTOR_ROOM(count) ${beats_room}
+#define ECG_DETECTOR_FLUSH_ROOM ${beats_flush_room}
 
 void ecg_detector_init(ecg_detector *state);
 

@@ -1,8 +1,8 @@
 /* An example: ten seconds of a made-up pulse go in, and ten beats come out. Build it with
  *
- *     ${compiler} main.c ecgstream.o
+ *     ${build}
  *
- * and your board's start-up code and linker script.
+ * and, for a microcontroller, your board's start-up code and linker script.
  */
 #include "ecgstream.h"
 
@@ -16,6 +16,11 @@ static ecg_beat beats[ECG_DETECTOR_ROOM(BLOCK)], last_beats[ECG_DETECTOR_FLUSH_R
 #ifdef ECG_BASELINE_STATE_BYTES
 static ecg_baseline baseline;
 static float clean[ECG_BASELINE_ROOM(BLOCK)];
+#endif
+
+#ifdef ECG_PIPELINE_STATE_BYTES
+static ecg_pipeline pipeline;
+static float denoised[ECG_PIPELINE_CLEAN_ROOM(BLOCK)], last_denoised[ECG_PIPELINE_CLEAN_FLUSH_ROOM];
 #endif
 
 /* For a debugger to watch. */
@@ -41,7 +46,26 @@ static void show_beats(const ecg_beat *found, int32_t count)
     }
 }
 
-int main(void)
+#ifdef ECG_PIPELINE_STATE_BYTES
+/* The whole chain in one call a block. Most programs need only this. */
+static void run_pipeline(void)
+{
+    ecg_pipeline_init(&pipeline);
+    for (uint32_t block = 0; block < SECONDS * SECOND / BLOCK; block++) {
+        int32_t counts[BLOCK];
+        for (int i = 0; i < BLOCK; i++)
+            counts[i] = read_adc();
+        ecg_pipeline_result done = ecg_pipeline_process(&pipeline, counts, BLOCK, denoised, beats);
+        for (int32_t i = 0; i < done.samples; i++)
+            trace = denoised[i];
+        show_beats(beats, done.beats);
+    }
+    show_beats(last_beats, ecg_pipeline_flush(&pipeline, last_denoised, last_beats).beats);
+}
+#endif
+
+/* The detector and baseline removal, each by itself. They take far less memory. */
+static void run_stages(void)
 {
     ecg_detector_init(&detector);
 #ifdef ECG_BASELINE_STATE_BYTES
@@ -65,5 +89,16 @@ int main(void)
     }
 
     show_beats(last_beats, ecg_detector_flush(&detector, last_beats));
+}
+
+int main(void)
+{
+#ifdef ECG_PIPELINE_STATE_BYTES
+    run_pipeline();
+    if (beats_seen != SECONDS)
+        return 1;
+    beats_seen = 0;
+#endif
+    run_stages();
     return beats_seen == SECONDS ? 0 : 1;
 }

@@ -1,43 +1,39 @@
-"""The real detector and baseline stage, built for each processor."""
+"""The real stages, built for each processor."""
 
-import functools
 import shlex
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 
 from drivers.synthetic import synthetic_ecg
-from firmware_sim import build_firmware
 from firmware_sim.detector import LARGEST_COUNT, LEAD_OFF_COUNT, MISSING_COUNT
 from firmware_sim.export.check import identical
 from firmware_sim.export.emulator import EmulatedRunner
-from firmware_sim.export.stage import HostRunner, run_to_end, split
+from firmware_sim.export.host import HostRunner
+from firmware_sim.export.stage import run_to_end, split
+from firmware_sim.export.stages.detector import as_counts
 from firmware_sim.export.targets import TARGETS
 from streaming import clean
 from streaming.profiler.emulated import profile_firmware
 from streaming.profiler.workload import load_workload
 from tests.arm import HARD_RECORDS, first_minutes
+from tests.firmware_sim.export.exports import built, tool
 
 pytest.importorskip("unicorn")
 pytestmark = pytest.mark.arm
 
-built = functools.cache(build_firmware)
 
 # qemu-user starts no Cortex-M, but its larger cores run the same code. System call 1 is exit.
 START_UNDER_LINUX = ".global _start; .thumb_func; _start: bl main; mov r7, #1; svc 0\n"
 
 
 def emulate(firmware, stage, samples, block_samples=500):
-    runner = EmulatedRunner(firmware.code, firmware.target, stage, block_samples)
-    return run_to_end(runner, split(samples, block_samples))
+    runner = EmulatedRunner(firmware.code, firmware.target, stage)
+    return run_to_end(runner, split(samples, block_samples))[0]
 
 
-def tool(command, folder):
-    if not shutil.which(command[0]):
-        pytest.skip(f"needs {command[0]}")
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+def on_host(stage, samples):
+    return run_to_end(HostRunner(stage), [(samples,)])[0]
 
 
 @pytest.mark.parametrize("record", HARD_RECORDS)
@@ -45,10 +41,10 @@ def tool(command, folder):
 def test_beats_equal_the_host_s_bit_for_bit(target, record, data):
     firmware = built(target, 360)
     detector = firmware.stages[0]
-    counts = detector.to_input(first_minutes(data, record))
+    counts = as_counts(first_minutes(data, record))
     beats = emulate(firmware, detector, counts)
     assert len(beats) > 300
-    assert identical(beats, run_to_end(HostRunner(detector), [counts]))
+    assert identical(beats, on_host(detector, counts))
 
 
 @pytest.mark.parametrize("record", HARD_RECORDS)
@@ -64,16 +60,16 @@ def test_single_precision_qvr_is_within_a_microvolt_of_the_pipeline_s(target, re
 def test_full_scale_and_absent_samples_give_the_host_s_beats(target):
     firmware = built(target, 360)
     detector = firmware.stages[0]
-    counts = detector.to_input(synthetic_ecg(60, 360, muscle_mv=0.05)[0])
+    counts = as_counts(synthetic_ecg(60, 360, muscle_mv=0.05)[0])
     counts[4000:6000] = np.random.default_rng(0).choice([-LARGEST_COUNT, LARGEST_COUNT], 2000)
     counts[10000:11000], counts[15000:15500] = LEAD_OFF_COUNT, MISSING_COUNT
     beats = emulate(firmware, detector, counts, block_samples=11)
     assert len(beats) > 40
-    assert identical(beats, run_to_end(HostRunner(detector), [counts]))
+    assert identical(beats, on_host(detector, counts))
 
 
 @pytest.mark.parametrize("record", [None, *HARD_RECORDS])
-def test_the_detector_fits_its_budget_on_the_m4(record, request):
+def test_the_detector_and_the_chain_fit_their_budgets_on_the_m4(record, request):
     path = record and request.getfixturevalue("data") / "mitdb" / record
     report = profile_firmware(built("cortex-m4", 250), load_workload(path, 250, 1, 60), block_samples=8)
     detector = report["stages"]["detector"]
@@ -82,6 +78,10 @@ def test_the_detector_fits_its_budget_on_the_m4(record, request):
     assert 1000 < detector["code_bytes"] <= 16 * 1024
     assert detector["state_bytes"] <= 8 * 1024
     assert 0 < detector["stack_bytes"] <= 1024
+    chain = report["stages"]["pipeline"]
+    assert detector["instructions_per_sample"] < chain["instructions_per_sample"] <= 2500
+    assert chain["worst_block_instructions"] <= 500_000
+    assert chain["code_bytes"] <= 64 * 1024
 
 
 @pytest.mark.parametrize("target", ["cortex-m4", "cortex-m0plus"])

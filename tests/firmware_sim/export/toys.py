@@ -1,12 +1,14 @@
 """Stages that are small enough to build in a moment."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from firmware_sim.core.jit import kernel
-from firmware_sim.export.stage import Stage
+from firmware_sim.export.packing import pack
+from firmware_sim.export.stage import Input, Output, Stage, split
 
 TALLY = np.dtype([("total", np.int32), ("history", np.int16, (6,))], align=True)
 
@@ -53,22 +55,35 @@ def arithmetic(state, samples, output):
     return len(samples) // 2 * 11
 
 
-def as_thousandths(signal):
-    return np.nan_to_num(1000 * signal).astype(np.int32)
+@kernel
+def rounding(state, samples, output):
+    """In double precision as written, with all that a narrowed stage gets from no library."""
+    for index in range(len(samples)):
+        x, result = samples[index] + 0.0, output[9 * index :]
+        result[0], result[1], result[2], result[3] = np.rint(x), np.floor(x), np.ceil(x), math.sqrt(abs(x))
+        result[4], result[5] = int(x), math.ldexp(x, -3)
+        result[6], result[7], result[8] = (int(x) << 20) * 1.0, 0.0 / (abs(x) + 1e-300), math.log2(abs(x))
+    return 9 * len(samples)
 
 
-def toy(process, dtype=np.int32, spare_outputs=0, total=7):
+def in_thousandths(signal, block_samples):
+    return split(np.nan_to_num(1000 * signal).astype(np.int32), block_samples)
+
+
+def kernels(process):
+    return {"process": process, "flush": flush_total}
+
+
+def toy(process, dtype=np.int32, spare_outputs=0, total=7, narrowed=False):
     state = np.zeros(1, TALLY)
     state["total"], state["history"] = total, [0, 0, -1, -1, 5, 0]
+    c_type = "float" if dtype == np.float32 else f"{np.dtype(dtype).name}_t"
     return Stage(
         "toy",
-        state,
-        input=np.dtype(dtype),
-        to_input=as_thousandths,
-        output=np.dtype(dtype),
-        process=process,
-        flush=flush_total,
-        samples_per_output=1,
-        spare_outputs=spare_outputs,
-        flush_outputs=1,
+        pack(state),
+        inputs=(Input("samples", np.dtype(dtype), c_type),),
+        feed=in_thousandths,
+        outputs=(Output("results", np.dtype(dtype), c_type, 1, spare_outputs, flush_room=1),),
+        kernels=partial(kernels, process),
+        narrowed=narrowed,
     )

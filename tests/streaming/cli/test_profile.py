@@ -78,6 +78,9 @@ def test_what_is_no_report_is_named(saved, contents, tmp_path, capsys):
         ("no-such-file.hea", "no-such-file.hea"),
         ("--out no-such-folder/report.json", "folder that exists"),
         ("--target cortex-m4 --leads 3", "--leads means nothing with --target"),
+        ("--port loop:// --fs 500", "--fs means nothing with --port"),
+        ("--port loop:// --preset monitor", "its own settings"),
+        ("--port loop:// --duration 0", "duration must be"),
     ],
 )
 def test_a_mistake_gets_one_line(words, cause, capsys):

@@ -1,10 +1,9 @@
-"""The C that goes with an object. Types and sizes are written from the dtypes that the kernels use."""
+"""The C header. Types and sizes are written from the dtypes that the kernels use."""
 
 from collections.abc import Mapping
 from enum import IntEnum
 from importlib import resources
 from string import Template
-from typing import Any
 
 import numpy as np
 
@@ -12,30 +11,35 @@ from firmware_sim.export.stage import Stage
 
 
 def render(template: str, **values: object) -> str:
-    text = resources.files(__package__).joinpath("templates", template).read_text(encoding="utf-8")
-    return Template(text).substitute(values)
+    return Template(template_text(template)).substitute(values)
+
+
+def template_text(name: str) -> str:
+    return resources.files("firmware_sim.export").joinpath("templates", name).read_text(encoding="utf-8")
 
 
 def stage_header(stage: Stage, **values: object) -> str:
     """A stage's part of the header, from its template."""
     name, size = f"ecg_{stage.name}", stage.state.nbytes
     word_bytes = stage.state.dtype.alignment
-    outputs = "(count)" if stage.samples_per_output == 1 else f"(count) / {stage.samples_per_output}"
+    for output in stage.outputs:
+        whole = "(count)" if output.samples_per_value == 1 else f"(count) / {output.samples_per_value}"
+        values[f"{output.name}_room"] = f"({whole} + {output.spare})"
+        values[f"{output.name}_flush_room"] = output.flush_room
     return render(
         f"{stage.name}.h",
         state_bytes=size,
         state_type=f"typedef struct {{ uint{8 * word_bytes}_t words[{size // word_bytes}]; }} {name};",
-        room=f"({outputs} + {stage.spare_outputs})",
-        flush_room=stage.flush_outputs,
         **values,
     )
 
 
 def c_struct(name: str, dtype: np.dtype[np.void], remarks: Mapping[str, str]) -> str:
-    """A struct of integers, with checks that the C compiler lays it out as numpy does."""
+    """A struct of numbers, with checks that the C compiler lays it out as numpy does."""
     members, checks = [], [f"sizeof({name}) == {dtype.itemsize}"]
     for field, (kind, offset, *_) in (dtype.fields or {}).items():
-        members.append(f"    {f'{kind.name}_t {field};':<26}/* {remarks[field]} */")
+        member = f"{'float' if kind == np.float32 else f'{kind.name}_t'} {field};"
+        members.append(f"    {member:<26}/* {remarks[field]} */" if field in remarks else f"    {member}")
         checks.append(f"offsetof({name}, {field}) == {offset}")
     return "\n".join(
         ["typedef struct {", *members, f"}} {name};", *(f"ECG_CHECK_LAYOUT({c});" for c in checks)]
@@ -45,13 +49,3 @@ def c_struct(name: str, dtype: np.dtype[np.void], remarks: Mapping[str, str]) ->
 def c_enum(name: str, values: type[IntEnum]) -> str:
     members = (f"    {name.upper()}_{value.name} = {value.value}," for value in values)
     return "\n".join(["typedef enum {", *members, f"}} {name};"])
-
-
-def offset_of(dtype: np.dtype[Any], *path: str) -> int:
-    """Where a field of nested records lies, in bytes."""
-    total = 0
-    for field in path:
-        assert dtype.fields is not None
-        dtype, offset, *_ = dtype.fields[field]
-        total += offset
-    return total
