@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from firmware_sim.core.events import NO_EPISODES, NO_WAVES, ONGOING
 from firmware_sim.core.structs import Records
 from firmware_sim.presets.table import DEFAULT_PRESET
 from streaming.medians import medians_of
@@ -17,7 +18,8 @@ class Analysis:
     """What a recording holds."""
 
     fs: float
-    beats: Records  # one record for each beat: its waves' marks, its intervals and its levels
+    beats: Records  # one record for each beat: its waves' marks, its intervals, its levels and its label
+    episodes: Records  # "kind", and the R peaks at its "start" and "end"; in order of their start
 
     @property
     def medians(self) -> dict[str, float | None]:
@@ -28,9 +30,18 @@ class Analysis:
 def analyse(
     x: ArrayLike, fs: float, preset: str = DEFAULT_PRESET, *, beats: ArrayLike | None = None, **settings: Any
 ) -> Analysis:
-    """Finds the beats of a recording, of shape (n,) or (n, leads), and each one's P wave, QRS and T wave.
+    """Finds the beats of a recording, of shape (n,) or (n, leads), their waves and labels, and its episodes.
 
     The keywords are Pipeline's. `beats` are R-peak indices to use in place of the detector's.
     """
     results = whole_recording(x, fs, beats, {**settings, "preset": preset, "analysis": True})
-    return Analysis(float(fs), np.concatenate([result.waves for result in results]))
+    waves, told = [NO_WAVES], [NO_EPISODES]
+    for result in results:
+        waves.append(result.waves)
+        if len(result.episodes):
+            told.append(result.episodes)
+    episodes = np.concatenate(told)
+    episodes = np.sort(episodes[episodes["end"] != ONGOING], order=["start", "end"])
+    # As bytes, which is many times as fast as field by field.
+    records = np.concatenate([part.view(np.uint8) for part in waves]).view(NO_WAVES.dtype)
+    return Analysis(float(fs), records, episodes)

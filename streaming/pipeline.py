@@ -1,7 +1,7 @@
 """The host's side of the chain: it checks what callers pass, and shapes what comes out."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.chain.analyser import Analyser
 from firmware_sim.chain.assembly import NOTHING, Chain, ChainConfig, Finished
-from firmware_sim.core.events import NO_WAVES, SignalState
+from firmware_sim.core.events import NO_EPISODES, NO_WAVES, SignalState
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.export.settings import firmware_parameters
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, preset_named
-from streaming.arguments import Mains, as_beats, as_samples, checked_mains
+from streaming.arguments import Mains, as_beats, as_samples, checked_limits, checked_mains
 from streaming.compile_time import noting_compile_time
 
 _RATE = Parameter("fs", 360.0, 40, 20_000)
@@ -36,22 +36,32 @@ class Result(NamedTuple):
         """The records of the beats that were analysed in this call. It is not one of the tuple's three."""
         return NO_WAVES
 
+    @property
+    def episodes(self) -> Records:
+        """Those that were recognised in this call, with an "end" of -1, and those that ended in it."""
+        return NO_EPISODES
+
 
 class _AnalysedResult(Result):
-    _waves = NO_WAVES
+    _waves, _episodes = NO_WAVES, NO_EPISODES
 
     @property
     def waves(self) -> Records:
         return self._waves
+
+    @property
+    def episodes(self) -> Records:
+        return self._episodes
 
 
 class Pipeline:
     """Cleans an ECG and finds its beats, block by block, in fixed memory.
 
     Any split of the input into blocks gives the same output, bit for bit. Beats are looked for in
-    `beat_lead`; if that is None, the caller gives them to `push`. With `analysis`, the waves of each
-    beat are found too, in `wave_lead` or else the beats' lead. With `firmware`, the chain is the one
-    that `export` builds: in single precision, and with fewer templates. Other keywords go to the preset.
+    `beat_lead`; if that is None, the caller gives them to `push`. With `analysis`, each beat's waves and
+    label are found too, in `wave_lead` or else the beats' lead, and the episodes that pass `limits`. With
+    `firmware`, the chain is the one that `export` builds: in single precision, and with fewer templates.
+    Other keywords go to the preset.
     """
 
     def __init__(
@@ -64,6 +74,7 @@ class Pipeline:
         beat_lead: int | None = 0,
         analysis: bool = False,
         wave_lead: int | None = None,
+        limits: Mapping[str, float] | None = None,
         firmware: bool = False,
         **parameters: float | str,
     ) -> None:
@@ -77,6 +88,9 @@ class Pipeline:
             beat_lead = int(Parameter("beat_lead", 0, 0, self._leads - 1).checked(beat_lead))
         self._beat_lead = beat_lead
         self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
+        if limits and not analysis:
+            raise ValueError("limits needs analysis=True")
+        self._limits = checked_limits({} if limits is None else limits)
         self.reset()
         self._load_kernel()
 
@@ -112,7 +126,7 @@ class Pipeline:
         config = ChainConfig(self._fs, self._leads, self._mains, self._beat_lead, start)
         self._chain = self._new_chain(config)
         lead = self._wave_lead
-        self._analyser = None if lead is None else Analyser(self._chain.design, config, lead)
+        self._analyser = None if lead is None else Analyser(self._chain.design, config, lead, self._limits)
         self._in_columns = self._leads > 1
         self._ended = False
 
@@ -169,7 +183,7 @@ class Pipeline:
         """The keywords that make this pipeline again, defaults included."""
         chosen: dict[str, Any] = {"preset": self._preset.name, "mains": self._mains, "leads": self._leads}
         if self._analyser:
-            chosen |= {"analysis": True, "wave_lead": self._wave_lead}
+            chosen |= {"analysis": True, "wave_lead": self._wave_lead, "limits": self._limits._asdict()}
         if self._firmware:
             chosen["firmware"] = True
         return chosen | {"beat_lead": self._beat_lead} | self._parameters
@@ -209,10 +223,12 @@ class Pipeline:
     def _result(self, finished: Finished) -> Result:
         clean, beats, states = finished
         shaped = clean.reshape(-1, self._leads) if self._in_columns else clean
-        if self._analyser and len(waves := self._analyser.process(clean, beats, self._ended)):
-            result = _AnalysedResult(shaped, beats, states)
-            result._waves = waves
-            return result
+        if self._analyser:
+            waves, episodes = self._analyser.process(clean, beats, self._ended)
+            if len(waves) or len(episodes):
+                result = _AnalysedResult(shaped, beats, states)
+                result._waves, result._episodes = waves, episodes
+                return result
         return Result(shaped, beats, states)
 
 

@@ -141,7 +141,8 @@ class _Loop:
             out = status.pipeline.push(leads, lead_off=block.lead_off)
             if block.arrival_s is not None and len(leads):
                 status.latency_s = max(0.0, time.monotonic() - block.arrival_s)
-            self._write(block.samples, out, events + status.add_results(arrival, out.beats, out.states))
+            events += status.add_results(arrival, out.beats, out.states, out.waves, out.episodes)
+            self._write(block.samples, out, events)
             return
         if len(leads):
             self._held.append((arrival, leads))
@@ -159,7 +160,8 @@ class _Loop:
         while self._held:
             arrival, leads = self._held.popleft()
             out = status.pipeline.push(leads, lead_off=arrival.lead_off)
-            self._write(self._no_raw, out, status.add_results(arrival, out.beats, out.states))
+            events = status.add_results(arrival, out.beats, out.states, out.waves, out.episodes)
+            self._write(self._no_raw, out, events)
 
     def _end(self, patient: bool) -> None:
         """A run that was stopped waits for the kernel only if its results are to be stored."""
@@ -176,7 +178,9 @@ class _Loop:
         if status.compiling:
             return self._end_without_results()
         out = status.pipeline.flush()
-        events = status.add_results(Arrival(0, False, NONE_LOST), out.beats, out.states)
+        events = status.add_results(
+            Arrival(0, False, NONE_LOST), out.beats, out.states, out.waves, out.episodes
+        )
         return self._write(self._no_raw, out, events + status.end_stretches())
 
     def _end_without_results(self) -> None:

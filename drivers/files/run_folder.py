@@ -176,6 +176,7 @@ class RunFolder:
         if analysed := self._count("analysed_beats"):
             short["waves.csv"] = sum(1 for _ in self._lines("waves.csv")) <= analysed
             short["raw.wave"] = not _has_end_mark(self.path / "raw.wave")
+            short["raw.label"] = not _has_end_mark(self.path / "raw.label")
         if self.summary.get("ended"):
             short["raw.hea"] = self.raw.header.frames < samples
             short["clean.dat"] = bool(self.clean and (self.clean.frames or 0) < samples)

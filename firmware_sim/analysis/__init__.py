@@ -1,1 +1,1 @@
-"""What is read from the beats: where their waves lie."""
+"""What is read from the beats: where their waves lie, their labels, and episodes."""

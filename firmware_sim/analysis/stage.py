@@ -10,11 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_sim.analysis.activity import Activity, activity_process
 from firmware_sim.analysis.delineation.beat import delineate
 from firmware_sim.analysis.delineation.measures import clear_record, write_record
 from firmware_sim.analysis.delineation.state import UNKNOWN, Delineator, delineator_init
+from firmware_sim.analysis.intervals import is_reliable
+from firmware_sim.analysis.labels.beat import Labeller, label_beat, labeller_init
 from firmware_sim.analysis.ticks import (
+    NAN,
     RING_TICKS,
+    ZERO,
     Resampler,
     nearest,
     real,
@@ -22,10 +27,10 @@ from firmware_sim.analysis.ticks import (
     resampler_process,
     ticks_ago,
 )
-from firmware_sim.core.events import LONG_AGO, AnalysedBeat, Beat
+from firmware_sim.core.events import LABEL_Q, LONG_AGO, AnalysedBeat, Beat
 from firmware_sim.core.jit import inline, kernel, step
 from firmware_sim.core.ring import ring_get
-from firmware_sim.core.structs import I32, I64, Array, Floats, allocate
+from firmware_sim.core.structs import F32, I32, I64, Array, Bool, Floats, allocate
 
 WAIT_S = 1.2  # for the T wave, and for the next beat, which bounds it
 MOST_BEATS_PER_S = 5
@@ -34,6 +39,9 @@ MOST_BEATS_PER_S = 5
 class Waiting:
     sample: I64  # input index of the R peak
     known: I64  # when the clean trace has come this far, the beat has been reported
+    good: Bool
+    rr_ms: F32  # NaN after a gap
+    rated: Bool  # the signal supported a heart rate
 
 
 class Stage:
@@ -45,8 +53,12 @@ class Stage:
     admitted: I64  # beats that have entered the queue
     analysed: I64  # and left it
     previous: I64  # input index of the last of those
+    previous_good: Bool
+    beats_given: Bool  # by a caller, who vouches for them
     resampler: Resampler
+    activity: Activity
     delineator: Delineator
+    labeller: Labeller
 
 
 class Analysis(NamedTuple):
@@ -55,12 +67,21 @@ class Analysis(NamedTuple):
 
 
 def analysis_init(
-    fs: float, lag: int, hop: int, *, lead: int = 0, leads: int = 1, first_sample: int = 0
+    fs: float,
+    lag: int,
+    hop: int,
+    *,
+    lead: int = 0,
+    leads: int = 1,
+    first_sample: int = 0,
+    beats_given: bool = False,
 ) -> Analysis:
     """The state for a chain with this lag and hop."""
     stages = allocate(Stage)
     stage = stages[0]
     stage.lead, stage.leads, stage.lag, stage.wait = lead, leads, lag, round(WAIT_S * fs)
+    stage.beats_given = beats_given
+    labeller_init(stage.labeller)
     resampler_init(stage.resampler, fs, first_sample)
     delineator_init(stage.delineator, fs)
     stage.previous, stage.memory = LONG_AGO, int(RING_TICKS / stage.resampler.ticks_per_sample)
@@ -93,7 +114,11 @@ def analysis_advance(
             oldest = ring_get(queue, stage.analysed)
             due = max(oldest.sample + stage.wait, oldest.known, resampler.taken)
         first = (resampler.taken - start) * stage.leads + stage.lead
-        resampler_process(resampler, clean, first, stage.leads, min(due, end) - resampler.taken)
+        count = min(min(due, end) - resampler.taken, stage.memory >> 1)
+        resampler_process(resampler, clean, first, stage.leads, count)
+        activity_process(stage.activity, resampler)
+        if resampler.taken < min(due, end):
+            continue
         overflows = given < len(beats)
         if stage.analysed == stage.admitted or not (due <= end or last or overflows):
             return written
@@ -109,6 +134,9 @@ def _admit(stage: Stage, queue: Array[Waiting], beats: Array[Beat], given: int) 
     while given < len(beats) and stage.admitted - stage.analysed < len(queue):
         waiting = ring_get(queue, stage.admitted)
         waiting.sample, waiting.known = beats[given].sample, beats[given].reported + 1 - stage.lag
+        waiting.good = beats[given].good
+        waiting.rr_ms = beats[given].rr_ms
+        waiting.rated = stage.beats_given or beats[given].heart_rate_bpm > ZERO
         stage.admitted += 1
         given += 1
     return given
@@ -125,10 +153,20 @@ def _analyse_oldest(stage: Stage, queue: Array[Waiting], due: int, record: Analy
     rr_after = _interval_ticks(stage, following.sample - sample) if has_next else UNKNOWN
     stage.previous = sample
     clear_record(record, sample)
+    record.label, record.rr_ms, record.irregular_log_odds = LABEL_Q, NAN, ZERO
     if 0 < resampler.taken - sample < stage.memory:
         ago = ticks_ago(resampler, sample)
         delineate(delineator, resampler, resampler.count - nearest(ago), rr_before, rr_after)
         write_record(delineator, ago - real(nearest(ago)), resampler.ticks_per_sample, record)
+        _label(stage, oldest, resampler.count - nearest(ago), record)
+    stage.previous_good = oldest.good
+
+
+@inline
+def _label(stage: Stage, beat: Waiting, r_tick: int, record: AnalysedBeat) -> None:
+    if beat.good and stage.previous_good and is_reliable(stage.activity, r_tick, beat.rr_ms, beat.rated):
+        record.rr_ms = beat.rr_ms
+    label_beat(stage.labeller, stage.delineator, beat.good, record)
 
 
 @inline

@@ -1,10 +1,10 @@
-"""What the chain tells its callers: beats, their waves, and changes of the signal's state."""
+"""What the chain tells its callers: beats, their waves and labels, episodes, and the signal's states."""
 
 from enum import IntEnum
 
 import numpy as np
 
-from firmware_sim.core.structs import F32, F64, I64, U8, Bool, dtype_of
+from firmware_sim.core.structs import F32, F64, I64, U8, U32, Bool, dtype_of
 
 MORPHOLOGY_CLASSES = 16
 RECENT_BEATS = 64  # how many a stream remembers: over 12 s at 300 bpm
@@ -46,7 +46,7 @@ class StateChange:
 
 
 class AnalysedBeat:
-    """One beat's waves. A mark is an input index, or NO_MARK; a measure that cannot be taken is NaN."""
+    """One beat's waves and label. A mark is an input index, or NO_MARK; a measure not taken is NaN."""
 
     sample: I64  # input index of the R peak
     p_onset: I64
@@ -63,9 +63,39 @@ class AnalysedBeat:
     st_mv: F32  # 60 ms after the QRS, above the level before it; in the input's unit
     p_ms: F32  # the P wave's duration
     p_mv: F32  # its height above the line through its ends; in the input's unit
+    label: U32  # a letter: N normal, S supraventricular, V ventricular, or Q if that cannot be told
+    rr_ms: F32  # since the beat before; NaN if a gap, noise or a loose lead makes that unreliable
+    irregular_log_odds: F32  # above 0 the beat speaks for an irregular rhythm, and below 0 against one
 
 
-NO_MARK = -1
+class EpisodeKind(IntEnum):
+    IRREGULAR_RHYTHM = 0
+    PAUSE = 1
+    BRADYCARDIA = 2
+    TACHYCARDIA = 3
+    VENTRICULAR_RUN = 4
+    BIGEMINY = 5
+
+    @property
+    def label(self) -> str:
+        """The name that files and Python use."""
+        return self.name.lower()
+
+
+class Episode:
+    start: I64  # input index of its first beat
+    end: I64  # and of its last, or ONGOING
+    kind: U8  # an EpisodeKind
+
+
+NO_MARK = ONGOING = -1
+LABELS = "NSVQ"
+LABEL_N, LABEL_S, LABEL_V, LABEL_Q = map(ord, LABELS)
 ANALYSED_BEAT = dtype_of(AnalysedBeat)
-NO_WAVES = np.empty(0, ANALYSED_BEAT)
 BEAT, STATE_CHANGE = dtype_of(Beat), dtype_of(StateChange)
+EPISODE = dtype_of(Episode)
+
+# In Python a label and a kind are text. numpy stores a letter as its code, so a record is the same bytes.
+_FIELDS = [(name, "U1" if name == "label" else ANALYSED_BEAT[name]) for name in ANALYSED_BEAT.names or ()]
+NO_WAVES = np.empty(0, np.dtype(_FIELDS, align=True))
+NO_EPISODES = np.empty(0, [("kind", "U16"), ("start", np.int64), ("end", np.int64)])

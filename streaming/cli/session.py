@@ -71,9 +71,26 @@ def pipeline_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"preset": args.preset, "mains": args.mains, **firmware, **dict(args.parameters)}
 
 
+def add_limit_argument(parser: argparse.ArgumentParser) -> None:
+    """`dict(args.limits)` is then `Pipeline`'s keyword of that name."""
+    from firmware_sim.analysis.limits import Limits
+
+    defaults = ", ".join(f"{name}={value:g}" for name, value in Limits()._asdict().items())
+    parser.add_argument_group("episodes").add_argument(
+        "--limit",
+        type=_limit,
+        action="append",
+        default=[],
+        dest="limits",
+        metavar="NAME=VALUE",
+        help=f"set where an episode begins; may be repeated (defaults: {defaults})",
+    )
+
+
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `run_source` reads."""
     add_pipeline_arguments(parser)
+    add_limit_argument(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--out", type=Path, metavar="DIR", help="store the run in this folder")
     group.add_argument("--duration", type=_seconds, metavar="SECONDS", help="stop after this much signal")
@@ -119,7 +136,8 @@ def run_source(
             from streaming.run import StopAfterResults, run_stream
 
             options = pipeline_options(args)
-            options["analysis"] = not preset_named(args.preset).hides_waves
+            options["analysis"] = not preset_named(args.preset).hides_waves or bool(args.limits)
+            options["limits"] = dict(args.limits)
             pipeline = BackgroundPipeline(info.fs, leads=len(info.leads), **options)
             stop.gently = True
             duration_s = args.duration or usual_duration_s
@@ -219,10 +237,18 @@ def _parameter(text: str) -> tuple[str, object]:
     name = name.strip().replace("-", "_")
     if not name.isidentifier() or not value.strip(", "):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
-    if name in ("fs", "leads", "beat_lead", "preset", "mains", "analysis", "wave_lead", "firmware", "self"):
+    of_pipeline = ("leads", "beat_lead", "preset", "mains", "analysis", "wave_lead", "limits", "firmware")
+    if name in ("fs", "self", *of_pipeline):
         raise argparse.ArgumentTypeError(f"{name} is not a parameter of a preset")
     values = tuple(_value(part.strip()) for part in value.split(",") if part.strip())
     return name, values if "," in value else values[0]
+
+
+def _limit(text: str) -> tuple[str, object]:
+    name, _, value = text.partition("=")
+    if not name.strip() or not value.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name.strip().replace("-", "_"), _value(value.strip())
 
 
 def _value(text: str) -> object:

@@ -26,7 +26,7 @@ BEAT_FIELDS = (
     "dominant",
     "novel",
 )
-WAVE_FIELDS = ("sample", "time_s", *MARKS, *MEASURES)
+WAVE_FIELDS = ("sample", "time_s", *MARKS, *MEASURES, "label")
 EVENT_FIELDS = ("kind", "start", "end", "start_s", "end_s", "message")
 
 

@@ -6,7 +6,7 @@ from streaming.outputs.fields import beat_fields, event_fields, to_json, wave_fi
 from streaming.outputs.interface import Update
 from streaming.outputs.lines import LineOutput
 from streaming.outputs.run_events import Event, Summary
-from streaming.outputs.wording import STATES
+from streaming.outputs.wording import EPISODES, STATES
 
 START_FIELDS = ("format_version", "fs", "settings", "channels", "leads", "calibrated", "source", "started")
 
@@ -22,11 +22,15 @@ class JsonLines(LineOutput):
         beats = beat_fields(update.beats, self._status.info.fs)
         # In the order in which a stream of single samples would have brought them.
         timed = [(beat["reported"], {"type": "beat", **beat}) for beat in beats]
+        episodes = [event for event in update.events if event.kind in EPISODES]
         timed += [line for event in update.events if (line := self._event_line(event))]
         lines = [fields for _, fields in sorted(timed, key=lambda line: line[0])]
         if len(update.waves):
             waves = wave_fields(update.waves, self._status.info.fs, self._status.calibrated)
             lines += [{"type": "waves", **wave} for wave in waves]
+        for episode in episodes:  # one that begins has a type of its own, because an event has an end
+            kind = "episode" if episode.end is None else "event"
+            lines.append({"type": kind, **event_fields(episode, self._status.info.fs)})
         return [json.dumps(fields) for fields in lines]
 
     def _last_lines(self, summary: Summary) -> list[str]:
@@ -41,6 +45,6 @@ class JsonLines(LineOutput):
         if event.kind in STATES and event.end is None:
             line = {"type": "state", "state": event.kind, "sample": event.start, "time_s": fields["start_s"]}
             return event.start, line
-        if event.kind not in STATES and event.end is not None:
+        if event.kind not in STATES and event.kind not in EPISODES and event.end is not None:
             return event.end, {"type": "event", **fields}
         return None

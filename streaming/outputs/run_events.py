@@ -8,7 +8,7 @@ Summary: TypeAlias = dict[str, Any]  # the content of summary.json
 
 @dataclass(frozen=True)
 class Event:
-    """A stretch of the run, in samples: a gap or a signal state. A reconnect or a warning has no length."""
+    """A stretch of the run, in samples: a gap, a signal state or an episode. A warning has no length."""
 
     kind: str
     start: int

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.source import Block, Samples, StreamInfo
-from firmware_sim.core.events import SignalState
+from firmware_sim.core.events import NO_EPISODES, NO_WAVES, SignalState
 from streaming.medians import LEVELS, Medians
+from streaming.outputs.findings import Findings, episode_events
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.states import NONE_LOST, Arrival, States
@@ -44,13 +45,14 @@ class Status:
         self.samples_lost = 0
         self.beats = 0
         self.medians = Medians()  # of the analysed beats
+        self.findings = Findings()
         self.calibrated = all(info.channels[lead].calibrated for lead in info.leads)
         self.latency_s: float | None = None  # from the last block's arrival to its results
         self.taken_s: float | None = None  # time.monotonic() by which the last sample was taken, if known
         self._started = (info.started or datetime.now().astimezone()).isoformat(timespec="seconds")
         self._software = f"ecgstream {version()}"
         self._length = length  # in samples, if it is known or estimated in advance
-        self._rhythm = Rhythm()
+        self._rhythm = Rhythm(labelled=bool(pipeline.settings.get("analysis")))
         self._good_beats = 0
         self._states = States()
         self._lead_off = False
@@ -114,14 +116,21 @@ class Status:
         return Arrival(len(leads), block.lead_off, lost), events
 
     def add_results(
-        self, arrival: Arrival, beats: NDArray[np.void], changes: NDArray[np.void]
+        self,
+        arrival: Arrival,
+        beats: NDArray[np.void],
+        changes: NDArray[np.void],
+        waves: NDArray[np.void] = NO_WAVES,
+        episodes: NDArray[np.void] = NO_EPISODES,
     ) -> list[Event]:
         """Counts what the pipeline decided from a block, which may have arrived long before."""
-        if len(beats):
+        told = episode_events(episodes)
+        if len(beats) or len(waves) or told:
             self.beats += len(beats)
             self._good_beats += int(np.count_nonzero(beats["good"]))
-            self._rhythm.add(beats)
-        return self._states.add_block(arrival) + self._states.add_changes(changes)
+            self._rhythm.add(beats, waves, told)
+            self.findings.add(waves, told)
+        return self._states.add_block(arrival) + self._states.add_changes(changes) + told
 
     def end_source(self) -> None:
         self._source_ended_s = time.monotonic()
@@ -149,6 +158,7 @@ class Status:
                 f"median_{name}": value if self.calibrated or name not in LEVELS else None
                 for name, value in self.medians.figures().items()
             },
+            **self.findings.figures(info.fs),
             "good_signal_fraction": good_fraction,
             "channels": [{"name": channel.name, "unit": channel.unit} for channel in info.channels],
             "leads": list(info.leads),

@@ -11,6 +11,16 @@ STATES = {
     "missing": ("No samples", "Check the cable or the radio link."),
 }
 
+# What to call each kind of episode.
+EPISODES = {
+    "irregular_rhythm": "Irregular rhythm",
+    "pause": "Pause",
+    "bradycardia": "Slow rate",
+    "tachycardia": "Fast rate",
+    "ventricular_run": "Ventricular run",
+    "bigeminy": "Bigeminy",
+}
+
 COMPILER_THREAD = "ecgstream compiler"
 COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
 AWAITING_COMPILER = "The clean trace and the beats will catch up once the kernels are compiled."

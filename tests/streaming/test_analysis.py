@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from firmware_sim.analysis.stage import analysis_init, analysis_process
-from firmware_sim.core.events import BEAT, NO_WAVES
+from firmware_sim.core.events import ANALYSED_BEAT, BEAT
 from firmware_sim.presets.table import PRESETS
 from streaming import Pipeline, Result, analyse, detect_beats
 from tests.streaming.drawn_beats import MARKS, VENTRICULAR, Drawn, draw
@@ -126,7 +126,8 @@ def test_every_given_beat_gets_a_record_with_its_marks_in_order(spacing):
 def test_the_kernel_uses_no_double_precision_on_a_single_precision_trace():
     state = analysis_init(FS, 0, 1)
     function = numba.njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True)(analysis_process.py_func)
-    arguments = (*state, np.empty(0, np.float32), np.empty(0, BEAT), False, NO_WAVES)
+    beat = [(name, "f4" if BEAT[name] == "f8" else BEAT[name]) for name in BEAT.names]
+    arguments = (*state, np.empty(0, np.float32), np.empty(0, beat), False, np.empty(0, ANALYSED_BEAT))
     function.compile(tuple(map(numba.typeof, arguments)))
     code = function.inspect_llvm(function.signatures[0])
     assert "fmul float" in code

@@ -85,7 +85,16 @@ def test_raw_samples_go_ahead_and_the_results_catch_up_to_the_bit(compiled, tmp_
 
     assert ahead == [(ready_at, 0)]
     assert summary | {"started": None} == expected | {"started": None}
-    for name in ("raw.dat", "clean.dat", "beats.csv", "raw.qrs", "events.csv", "waves.csv", "raw.wave"):
+    for name in (
+        "raw.dat",
+        "clean.dat",
+        "beats.csv",
+        "raw.qrs",
+        "events.csv",
+        "waves.csv",
+        "raw.wave",
+        "raw.label",
+    ):
         found, usual = ((tmp_path / folder / name).read_bytes() for folder in ("late", "usual"))
         assert (
             sorted(found.splitlines()) == sorted(usual.splitlines())

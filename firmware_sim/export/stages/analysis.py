@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firmware_sim.analysis.delineation.measures import MS_PER_TICK
 from firmware_sim.analysis.stage import Analysis, analysis_advance, analysis_init
+from firmware_sim.analysis.ticks import NAN, f32, real
 from firmware_sim.core.events import ANALYSED_BEAT, NO_MARK, AnalysedBeat, Beat
 from firmware_sim.core.fixed_point import since
+from firmware_sim.core.jit import step
 from firmware_sim.core.structs import Array, Floats, allocate, remarks_of
 from firmware_sim.detector import RAW_BEAT
 from firmware_sim.detector.state import RawBeat
@@ -16,6 +19,8 @@ from firmware_sim.export.c.header import c_struct, stage_header
 from firmware_sim.export.host import HostRunner
 from firmware_sim.export.packing import Buffer, pack
 from firmware_sim.export.stage import Arrays, Input, Output, Stage
+
+MINUTE_MS = f32(60_000)
 
 
 class State(NamedTuple):
@@ -60,8 +65,7 @@ def _process(state: State, clean: Floats, beats: Array[RawBeat], waves: Array[An
     while True:
         now, count = stages[0].resampler.taken, min(len(beats) - given, len(state.beats))
         for index in range(count):
-            state.beats[index].sample = now + since(beats[given + index].sample, now)
-            state.beats[index].reported = now + since(beats[given + index].reported, now)
+            _convert(beats[given + index], now, stages[0].resampler.ticks_per_sample, state.beats[index])
         given, end = given + count, len(clean)
         if given < len(beats):
             end = min(taken + max(since(beats[given].reported, now) - stages[0].lag, 0), end)
@@ -71,6 +75,17 @@ def _process(state: State, clean: Floats, beats: Array[RawBeat], waves: Array[An
         if given == len(beats):
             return written
         taken = end
+
+
+@step
+def _convert(raw: RawBeat, now: int, ticks_per_sample: float, beat: Beat) -> None:
+    """The fields that the analysis reads."""
+    ms_per_sample = MS_PER_TICK * ticks_per_sample
+    beat.sample, beat.reported = now + since(raw.sample, now), now + since(raw.reported, now)
+    beat.good = raw.good != 0
+    beat.rr_ms = real(raw.rr_samples) * ms_per_sample if raw.rr_samples else NAN
+    mean_rr_ms = real(raw.mean_rr_samples >> 4) * ms_per_sample
+    beat.heart_rate_bpm = MINUTE_MS / mean_rr_ms if raw.mean_rr_samples else NAN
 
 
 def _flush(state: State, waves: Array[AnalysedBeat]) -> int:

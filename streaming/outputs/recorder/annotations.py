@@ -14,6 +14,7 @@ SKIP = 59 << 10  # followed by a signed 32-bit interval, high half first
 LONGEST_INTERVAL = (1 << 10) - 1
 LONGEST_SKIP = (1 << 31) - 1
 END = b"\0\0"
+LABEL_CODES = {"N": BEAT, "S": 9 << 10, "V": 5 << 10, "Q": 13 << 10}
 WAVE_CODES = {
     "p_onset": ONSET,
     "p_peak": P_PEAK,
@@ -43,6 +44,9 @@ class AnnotationWriter(GrowingFile):
             for name, code in WAVE_CODES.items()
             if wave[name] is not None
         )
+
+    def add_labels(self, waves: Iterable[Fields]) -> None:
+        self._add((wave["sample"], LABEL_CODES[wave["label"]]) for wave in waves)
 
     def _add(self, annotations: Iterator[tuple[int, int]]) -> None:
         words: list[int] = []

@@ -35,6 +35,7 @@ RUN_FILES = (
     "raw.qrs",
     "beats.csv",
     "raw.wave",
+    "raw.label",
     "waves.csv",
     "events.csv",
     "summary.json",
@@ -82,6 +83,7 @@ class RunFiles:
             self._annotations = opened.enter_context(closing(AnnotationWriter(folder / "raw.qrs")))
             self._waves = opened.enter_context(closing(TableWriter(folder / "waves.csv", WAVE_FIELDS)))
             self._wave_marks = opened.enter_context(closing(AnnotationWriter(folder / "raw.wave")))
+            self._labels = opened.enter_context(closing(AnnotationWriter(folder / "raw.label")))
             self._write_summary("summary.json", summary, SUMMARY_RESERVE)
             self._clean = opened.enter_context(
                 closing(SignalWriter(folder, "clean", fs, leads, info.started))
@@ -93,6 +95,7 @@ class RunFiles:
             "raw.qrs": self._annotations,
             "waves.csv": self._waves,
             "raw.wave": self._wave_marks,
+            "raw.label": self._labels,
             "events.csv": self._events,
             "clean.dat": self._clean,
         }
@@ -108,6 +111,7 @@ class RunFiles:
             if waves := [row for u in updates for row in wave_fields(u.waves, self._fs, self._calibrated)]:
                 self._aside("waves.csv", lambda: self._waves.add(waves))
                 self._aside("raw.wave", lambda: self._wave_marks.add_waves(waves))
+                self._aside("raw.label", lambda: self._labels.add_labels(waves))
             self._aside("clean.dat", lambda: self._clean.append(np.concatenate([u.clean for u in updates])))
             events = [event for update in updates for event in update.events] + self._warnings(start)
             self._aside("events.csv", lambda: self._add_events(events))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from drivers.files.run_folder import Record, RunFolder, holds_run, names_in
 from drivers.leads import likely_leads
 from drivers.source import MILLIVOLTS, Channel, Samples, SourceError
-from firmware_sim.core.events import ANALYSED_BEAT, NO_MARK, NO_WAVES
+from firmware_sim.core.events import NO_MARK, NO_WAVES
 from streaming.medians import MARKS, MEASURES
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
@@ -69,7 +69,7 @@ class StoredRun:
     raw: StoredSignal
     clean: StoredSignal
     beats: NDArray[np.void]  # STORED_BEAT
-    waves: NDArray[np.void]  # the marks and measures of waves.csv, if the run was analysed
+    waves: NDArray[np.void]  # the marks, measures and labels of waves.csv, if the run was analysed
     events: list[Event]  # in order of their start; each has an end
     warnings: list[str]  # about what is missing from its files
 
@@ -114,8 +114,8 @@ def _read_run(folder: RunFolder) -> StoredRun:
     if not summary["ended"] or summary.get("samples") != length:
         summary |= _recount(length, header.fs, events, summary.get("samples_lost"))
     # Release 1.0.0 stored rates over the dominant class alone, and even for a signal that was never good.
-    rhythm = Rhythm()
-    rhythm.add(beats)
+    rhythm = Rhythm(labelled=len(waves) > 0)
+    rhythm.add(beats, waves, events)
     summary |= rhythm.figures(summary["good_signal_fraction"])
     summary |= {"beats": len(beats), "good_beats": int(beats["good"].sum())}
     name = (names_in(summary) or [channel.name for channel in channels])[lead]
@@ -153,11 +153,11 @@ def _good_samples(events: list[Event]) -> int:
 
 
 def _waves(folder: RunFolder, length: int) -> NDArray[np.void]:
-    def values(row: dict[str, str]) -> tuple[float, ...]:
+    def values(row: dict[str, str]) -> tuple[object, ...]:
         marks = (int(row[name] or NO_MARK) for name in MARKS)
-        return int(row["sample"]), *marks, *(float(row[name] or "nan") for name in MEASURES)
+        return int(row["sample"]), *marks, *(float(row[name] or "nan") for name in MEASURES), row["label"]
 
-    fields = [(name, ANALYSED_BEAT[name]) for name in ("sample", *MARKS, *MEASURES)]
+    fields = [(name, NO_WAVES.dtype[name]) for name in ("sample", *MARKS, *MEASURES, "label")]
     waves = np.fromiter(folder.rows("waves.csv", values), np.dtype(fields))
     return waves.compress(waves["sample"] < length)
 

@@ -9,7 +9,16 @@ from streaming.outputs.interface import Output, Update
 from streaming.outputs.outlet import Outlet
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP, Status
-from streaming.outputs.wording import AWAITING_COMPILER, COMPILING, STATES, clock, counted, percent, printable
+from streaming.outputs.wording import (
+    AWAITING_COMPILER,
+    COMPILING,
+    EPISODES,
+    STATES,
+    clock,
+    counted,
+    percent,
+    printable,
+)
 
 BACKLOG_CHARACTERS = 1 << 18
 PROGRESS_EVERY_S = 10.0
@@ -94,6 +103,9 @@ class Commentary(Output):
         if event.kind in STATES:
             name, advice = STATES[event.kind][0], self._status.advice(event.kind)
             return f"{name}. {advice}".strip() if event.end is None else ""
+        if event.kind in EPISODES:
+            lasted = f"{EPISODES[event.kind]}: {event.length / self._status.info.fs:.1f} s."
+            return "" if event.end is None else lasted
         if event.kind == GAP:
             return "" if event.end is None else f"Gap: {counted(event.length, 'sample')} lost."
         return event.message or event.kind

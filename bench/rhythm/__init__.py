@@ -1,0 +1,1 @@
+"""Scores the labels and the episodes, and trains the networks behind them."""

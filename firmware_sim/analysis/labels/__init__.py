@@ -1,0 +1,1 @@
+"""Labels each beat, and weighs it as a sign of an irregular rhythm."""
