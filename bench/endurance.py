@@ -24,7 +24,7 @@ HALF_HOUR_S = 1800
 ECGSTREAM = [sys.executable, "-m", "streaming"]
 MOST_GROWTH_MIB = 16  # the recorder's and the printer's queues may fill at any time
 MOST_F1_LOSS = 0.1  # in points: the seam between two half hours can cost a beat or two
-MOST_PAGES = 6
+MOST_PAGES = 7
 
 
 def build_day(record, folder, copies):

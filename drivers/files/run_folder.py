@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -78,9 +79,12 @@ class RunFolder:
         self._damaged = set() if self.summary else {"summary.json"}
         self.raw = self._raw_record()
         self.clean = self._record("clean.hea")
-        self.events = list(self.rows("events.csv", _event))
         self.leads = leads_in(self.summary) or self._leads_in_headers()  # empty if they are unknown
         self._check_lengths()
+
+    @cached_property
+    def events(self) -> list[StoredEvent]:
+        return list(self.rows("events.csv", _event))
 
     @property
     def warnings(self) -> list[str]:
@@ -168,6 +172,7 @@ class RunFolder:
     def _check_lengths(self) -> None:
         """The summary is written last, so the other files should hold at least what it counts."""
         samples, beats, qrs = self._count("samples"), self._count("beats"), self.path / "raw.qrs"
+        last_event_end = max((event.end or 0 for event in self.rows("events.csv", _event)), default=0)
         short = {
             "raw.dat": self.raw.frames is not None and self.raw.frames < max(samples, 1),
             "beats.csv": sum(1 for _ in self._lines("beats.csv")) <= beats,
@@ -180,7 +185,7 @@ class RunFolder:
         if self.summary.get("ended"):
             short["raw.hea"] = self.raw.header.frames < samples
             short["clean.dat"] = bool(self.clean and (self.clean.frames or 0) < samples)
-            short["events.csv"] = max((event.end or 0 for event in self.events), default=0) < samples
+            short["events.csv"] = last_event_end < samples
         self._damaged.update(name for name, is_short in short.items() if is_short)
 
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "play a board on a pseudo-terminal",
     "profile": "measure latency and headroom, here or on a microcontroller",
     "export": "build the kernels for a microcontroller",
+    "view": "look through a stored run or a recording in the browser",
     "report": "write a PDF report of a stored run",
 }
 

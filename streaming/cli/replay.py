@@ -65,7 +65,7 @@ def _open(args: argparse.Namespace) -> Source:
     from drivers.pacing import paced
 
     source = open_file(args)
-    _check_rate(source, args)
+    check_rate(source, args)
     if args.device is None:
         return paced(source, args.speed)
     device, seed = DEVICES[args.device], args.seed or 0
@@ -79,7 +79,7 @@ def _open(args: argparse.Namespace) -> Source:
     )
 
 
-def _check_rate(source: Source, args: argparse.Namespace) -> None:
+def check_rate(source: Source, args: argparse.Namespace) -> None:
     from drivers.source import LOWEST_FS, SourceError
 
     if source.info.fs >= LOWEST_FS:

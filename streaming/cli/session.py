@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any
 from streaming.outputs.wording import counted, printable
 
 if TYPE_CHECKING:
-    from drivers.source import Source
+    from drivers.source import Source, StreamInfo
+    from streaming.background import BackgroundPipeline
     from streaming.outputs.interface import Output
     from streaming.outputs.lines import LineOutput
     from streaming.outputs.terminal.commentary import Commentary
@@ -87,6 +88,26 @@ def add_limit_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def open_pipeline(info: StreamInfo, args: argparse.Namespace) -> BackgroundPipeline:
+    from firmware_sim.presets.table import preset_named
+    from streaming.background import BackgroundPipeline
+
+    options = pipeline_options(args)
+    options["analysis"] = not preset_named(args.preset).hides_waves or bool(args.limits)
+    options["limits"] = dict(args.limits)
+    return BackgroundPipeline(info.fs, leads=len(info.leads), **options)
+
+
+def add_page_arguments(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--view-port", type=_port, metavar="N", help="the page's port (default: any free one)")
+    group.add_argument(
+        "--view-host",
+        metavar="ADDRESS",
+        help="serve the page on this address, 0.0.0.0 for all of them, with a token in its link"
+        " (default: this computer only)",
+    )
+
+
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `run_source` reads."""
     add_pipeline_arguments(parser)
@@ -96,13 +117,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--duration", type=_seconds, metavar="SECONDS", help="stop after this much signal")
     group.add_argument("--jsonl", action="store_true", help="print beats, waves and events as JSON lines")
     group.add_argument("--view", action="store_true", help="serve a live page and print its address")
-    group.add_argument("--view-port", type=_port, metavar="N", help="the page's port (default: any free one)")
-    group.add_argument(
-        "--view-host",
-        metavar="ADDRESS",
-        help="serve the page on this address, 0.0.0.0 for all of them, with a token in its link"
-        " (default: this computer only)",
-    )
+    add_page_arguments(group)
     group.add_argument(
         "--lsl",
         action="store_true",
@@ -120,7 +135,7 @@ def run_source(
     """
     from streaming.outputs.terminal import open_commentary
 
-    stop = _Stop()
+    stop = Stop()
     with ExitStack() as stack:
         stack.enter_context(on_signals(stop))
         commentary = stack.enter_context(open_commentary(data_on_stdout=args.jsonl))
@@ -131,14 +146,9 @@ def run_source(
             info = source.info
             stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
 
-            from firmware_sim.presets.table import preset_named
-            from streaming.background import BackgroundPipeline
             from streaming.run import StopAfterResults, run_stream
 
-            options = pipeline_options(args)
-            options["analysis"] = not preset_named(args.preset).hides_waves or bool(args.limits)
-            options["limits"] = dict(args.limits)
-            pipeline = BackgroundPipeline(info.fs, leads=len(info.leads), **options)
+            pipeline = open_pipeline(info, args)
             stop.gently = True
             duration_s = args.duration or usual_duration_s
             only_watched = args.out is None and (commentary.shows_beats or bool(outputs))
@@ -191,7 +201,7 @@ def _stored_and_served(args: argparse.Namespace, stack: ExitStack, commentary: C
     return outputs
 
 
-class _Stop:
+class Stop:
     """A signal handler. A run with something to lose ends in good order, unless a later signal insists."""
 
     def __init__(self) -> None:

@@ -25,6 +25,12 @@ COMPILER_THREAD = "ecgstream compiler"
 COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
 AWAITING_COMPILER = "The clean trace and the beats will catch up once the kernels are compiled."
 
+LABELS = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "cannot tell"}
+BAD_KINDS = {
+    **{kind: STATES[kind][0] for kind in ("noisy", "clipping", "flat", "lead_off")},
+    "gap": "Samples lost",
+}
+
 FULL_SHAPE_FS = 100
 COARSE_NOTE = (
     f"Below {FULL_SHAPE_FS} Hz the shape of the waves is coarse:"
@@ -47,6 +53,14 @@ def clock(time_s: float, decimals: int = 0) -> str:
     hours, minutes, seconds = whole // 3600, whole // 60 % 60, whole % 60
     text = f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
     return f"{text}.{fraction:0{decimals}}" if decimals else text
+
+
+def lasting(seconds: float) -> str:
+    """A length of time, in words that cannot be taken for a time into the run."""
+    if seconds < 59.95:
+        return f"{seconds:.1f} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
+    minutes, rest_s = divmod(round(seconds), 60)
+    return f"{minutes} min {rest_s} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,30 +1,28 @@
-"""The report's first page: the summary, the heart-rate trend and the beat templates."""
+"""The report's first page: the findings, the heart rate with where they lie, and the summary."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from streaming.outputs.report import choices
 from streaming.outputs.report.sheet import (
-    BAD_COLOURS,
     CONTENT_MM,
     FAINT,
-    INK,
-    MM_PER_S,
+    LINE_MM,
     Sheet,
     class_colour,
-    mm_per_unit,
-    scale_label,
     shortened,
 )
 from streaming.outputs.report.stored import StoredRun
-from streaming.outputs.wording import COARSE_NOTE, clock, counted, is_coarse, percent
+from streaming.outputs.tally import CAUTION, COLOURS, NOT_LABELLED, Finding, Tally
+from streaming.outputs.trend import Trend
+from streaming.outputs.wording import BAD_KINDS, COARSE_NOTE, clock, is_coarse, percent
 
 TREND_BINS = 480
 SHORTEST_BIN_S = 2.5  # holds a beat even at 24 bpm
 TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200)
-TEMPLATE_MM = 20, 25  # on the paper, which is drawn at twice its size
+LANE_MM = 3.4
+FIGURES_MM = 165  # where the summary starts
 UNKNOWN = "Unknown"
 NO_RATE_STORED = "No heart rate is stored. Replay the run to look for its beats again."
 ENDINGS = {
@@ -35,14 +33,47 @@ ENDINGS = {
 }
 
 
-def overview_sheet(run: StoredRun, shapes: list[choices.Shape]) -> Sheet:
+def overview_sheet(run: StoredRun) -> Sheet:
     sheet = Sheet(f"ECG report: {run.summary['source']['name']}")
+    tally, trend = Tally(run.fs, run.length), Trend(run.length, run.fs)
+    for kind, (starts, ends) in choices.stretches_by_kind(run).items():
+        tally.add(kind, starts, ends)
+        trend.add_stretches(kind, starts, ends)
+    findings = tally.findings()
+    top_mm = _findings(sheet, run, tally) + 9
+    sheet.heading(0, top_mm, "Heart rate")
+    if not any(finding.kind in BAD_KINDS for finding in findings):
+        none = "No bad stretch is stored" if run.warnings else "No bad stretches"
+        sheet.text(CONTENT_MM, top_mm, none, FAINT, ha="right")
+    left_mm, lanes_mm = 42 if findings else 11, LANE_MM * len(findings)
+    rate_mm = min(FIGURES_MM - 16 - top_mm - lanes_mm, 80)
+    axes = sheet.axes(left_mm, top_mm + 3, CONTENT_MM - left_mm, rate_mm)
+    _trend(axes, run)
+    if findings:
+        axes.tick_params(bottom=False, labelbottom=False)
+        _lanes(
+            sheet.axes(left_mm, top_mm + 3 + rate_mm, CONTENT_MM - left_mm, lanes_mm), run, findings, trend
+        )
     _summary(sheet, run)
-    sheet.heading(0, 66, "Heart rate")
-    _trend(sheet.axes(11, 69, CONTENT_MM - 11, 48), run)
-    sheet.heading(0, 134, "Beat templates")
-    _templates(sheet, run, shapes)
     return sheet
+
+
+def _findings(sheet: Sheet, run: StoredRun, tally: Tally) -> float:
+    """Those of the heart; the bad stretches have a page of their own. Returns the last line's baseline."""
+    y_mm = 26.0
+    sheet.heading(0, y_mm, "Findings")
+    sheet.text(CONTENT_MM, y_mm, CAUTION, FAINT, ha="right")
+    y_mm += 1.5
+    for kind, name, text, meaning in tally.findings():
+        if kind not in BAD_KINDS:
+            y_mm += LINE_MM
+            sheet.text(0, y_mm, name, COLOURS[kind], weight="bold")
+            sheet.text(48, y_mm, text)
+            sheet.text(CONTENT_MM, y_mm, meaning, FAINT, ha="right")
+    remark = tally.remark(run.summary["good_signal_fraction"], whole=not run.warnings)
+    remedy = " A replay with --out looks for them." if remark == NOT_LABELLED and len(run.beats) else ""
+    sheet.text(0, y_mm + LINE_MM + 1, remark + remedy)
+    return y_mm + LINE_MM + 1
 
 
 def _summary(sheet: Sheet, run: StoredRun) -> None:
@@ -72,15 +103,17 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
     ]
     rhythm += [("SDNN", figure("sdnn_ms", "ms")), ("RMSSD", figure("rmssd_ms", "ms"))]
     for x_mm, heading, rows in ((0, "Recording", recording), (95, "Signal", signal), (180, "Rhythm", rhythm)):
-        sheet.heading(x_mm, 26, heading)
-        sheet.table(32, (x_mm, x_mm + 25), rows)
-    sheet.text(180, 55, "Rates count all good beats; SDNN and RMSSD, normal ones.", FAINT, size=7)
+        sheet.heading(x_mm, FIGURES_MM, heading)
+        sheet.table(FIGURES_MM + 5.5, (x_mm, x_mm + 25), rows)
+    sheet.text(
+        180, FIGURES_MM + 28.5, "Rates count all good beats; SDNN and RMSSD, normal ones.", FAINT, size=7
+    )
     if is_coarse(run.fs):
         sheet.text(0, 20, COARSE_NOTE, FAINT)
     troubles = [f"Error: {summary['error']}"] if summary["error"] else []
     troubles += [f"Warning: {warning}." for warning in run.warnings]
     for line, trouble in enumerate(troubles):
-        sheet.text(0, 55 + 3.3 * line, shortened(trouble, 135), BAD_COLOURS["clipping"], size=7.5)
+        sheet.text(0, FIGURES_MM + 27.5 + 3 * line, shortened(trouble, 135), COLOURS["clipping"], size=7.5)
 
 
 def _trend(axes: Axes, run: StoredRun) -> None:
@@ -102,7 +135,6 @@ def _trend(axes: Axes, run: StoredRun) -> None:
         reason = NO_RATE_STORED if run.warnings else "The signal never supported a heart rate."
         axes.text(0.5, 0.5, reason, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
-    _mark_bad_stretches(axes, run, length_s)
     axes.set_ylabel("bpm")
     time_axis(axes, length_s, most_ticks=12)
 
@@ -118,44 +150,13 @@ def time_axis(axes: Axes, length_s: float, most_ticks: int) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _mark_bad_stretches(axes: Axes, run: StoredRun, length_s: float) -> None:
-    """A bar along the foot, at a resolution that keeps the shortest stretch visible and the file small."""
-    bins = 2 * TREND_BINS
-    hit: dict[str, set[int]] = {}
-    for event in choices.bad_stretches(run):
-        first, last = (
-            int(at / run.fs / length_s * bins) for at in (event.start, event.start + event.length - 1)
-        )
-        hit.setdefault(event.kind, set()).update(range(first, last + 1))
-    kinds = [kind for kind in choices.BAD_KINDS if kind in hit]
-    for kind in kinds:
-        spans = [(index * length_s / bins, length_s / bins) for index in sorted(hit[kind])]
-        foot = axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 0.06), transform=foot, color=BAD_COLOURS[kind], linewidth=0.2)
-    if not kinds:
-        none = "No bad stretch is stored" if run.warnings else "No bad stretches"
-        axes.text(1, 1.06, none, color=FAINT, ha="right", transform=axes.transAxes)
-    else:
-        keys = [Patch(color=BAD_COLOURS[kind], label=choices.BAD_KINDS[kind]) for kind in kinds]
-        axes.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 0.99), ncols=len(keys), frameon=False)
-
-
-def _templates(sheet: Sheet, run: StoredRun, shapes: list[choices.Shape]) -> None:
-    drawn = [(shape, values) for shape in shapes if len(values := choices.template(run, shape))]
-    if not drawn:
-        sheet.text(0, 141, "The clean trace holds no whole beat.", FAINT)
-        return
-    width_mm, height_mm = TEMPLATE_MM
-    gain = mm_per_unit(max(float(np.ptp(values)) for _, values in drawn), height_mm, run.calibrated)
-    note = (
-        f"The median clean beat of the commonest shapes. {scale_label(gain, run.calibrated)}, enlarged twice."
-    )
-    sheet.text(CONTENT_MM, 134, note, FAINT, ha="right")
-    for place, (shape, values) in enumerate(drawn):
-        x_mm = place * (CONTENT_MM - 2 * width_mm) / (choices.MOST_SHAPES - 1)
-        axes = sheet.paper(x_mm, 137, width_mm, height_mm, zoom=2)
-        y_mm = height_mm / 2 + (values - (values.min() + values.max()) / 2) * gain
-        axes.plot(np.arange(len(values)) / run.fs * MM_PER_S, y_mm, color=INK, linewidth=0.9)
-        sheet.text(x_mm, 191.5, f"Class {shape.morphology}", class_colour(shape.morphology), weight="bold")
-        doubtful = "" if shape.beats["good"].any() else ", doubtful"
-        sheet.text(x_mm, 195.3, counted(len(shape.beats), "beat") + doubtful, FAINT)
+def _lanes(axes: Axes, run: StoredRun, findings: list[Finding], trend: Trend) -> None:
+    """A row for each kind, at a resolution that keeps the shortest stretch visible and the file small."""
+    length_s = run.length / run.fs
+    for row, finding in enumerate(findings):
+        spans = [(start * length_s, (end - start) * length_s) for start, end in trend.lane(finding.kind)]
+        axes.broken_barh(spans, (row - 0.33, 0.66), color=COLOURS[finding.kind], linewidth=0.2)
+    axes.set_yticks(range(len(findings)), [finding.name for finding in findings], size=7.5)
+    axes.set_ylim(len(findings) - 0.5, -0.5)
+    axes.tick_params(left=False)
+    time_axis(axes, max(length_s, 1.0), most_ticks=12)

@@ -12,10 +12,11 @@ from streaming.outputs.recorder.files import replace_file
 from streaming.outputs.report import choices
 from streaming.outputs.report.intervals import interval_sheets
 from streaming.outputs.report.overview import overview_sheet
+from streaming.outputs.report.shapes import shapes_sheet
 from streaming.outputs.report.sheet import CONTENT_MM, FAINT, Sheet, shortened
 from streaming.outputs.report.stored import StoredRun, open_run
 from streaming.outputs.report.strips import strip_sheets
-from streaming.outputs.wording import STATES, clock
+from streaming.outputs.wording import BAD_KINDS, EPISODES, STATES, clock, lasting
 from streaming.version import version
 
 MOST_ROWS = 24
@@ -33,8 +34,8 @@ def write_pdf(run: StoredRun, path: Path) -> Path:
     shapes = choices.commonest_shapes(run)
     content = io.BytesIO()
     with matplotlib.style.context(["default", STYLE]):
-        sheets = [overview_sheet(run, shapes), *interval_sheets(run, shapes)]
-        sheets += [*strip_sheets(run, shapes), *_trouble_sheets(run)]
+        sheets = [overview_sheet(run), *strip_sheets(run, shapes), shapes_sheet(run, shapes)]
+        sheets += [*interval_sheets(run, shapes), *_trouble_sheets(run)]
         with PdfPages(content, metadata={"Title": "ECG report", "Creator": f"ecgstream {version()}"}) as pdf:
             for number, sheet in enumerate(sheets, 1):
                 sheet.text(0, 202, FOOTER, FAINT, size=7)
@@ -54,33 +55,23 @@ def write_pdf(run: StoredRun, path: Path) -> Path:
 def _trouble_sheets(run: StoredRun) -> list[Sheet]:
     """The page of bad stretches and other events, if there were any."""
     bad = choices.bad_stretches(run)
-    others = [
-        event for event in run.events if event.kind not in STATES and event.kind not in choices.BAD_KINDS
-    ]
+    others = [event for event in run.events if event.kind not in (*STATES, *BAD_KINDS, *EPISODES)]
     if not bad and not others:
         return []
     sheet = Sheet("Bad stretches and events")
-
-    def lasting(samples: int) -> str:
-        seconds = samples / run.fs
-        return (
-            clock(seconds)
-            if seconds >= 60
-            else f"{seconds:.1f} s"
-            if seconds >= 1
-            else f"{seconds * 1000:.3g} ms"
-        )
 
     def some(which: str, count: int) -> str:
         return f": the {which} {MOST_ROWS} of {count:,}" if count > MOST_ROWS else ""
 
     sheet.heading(0, 26, "Number and total length")
     totals = []
-    for kind, name in choices.BAD_KINDS.items():
+    for kind, name in BAD_KINDS.items():
         lengths = [event.length for event in bad if event.kind == kind]
         share = f"{sum(lengths) / max(run.length, 1):.1%} of the run"
         totals.append(
-            (name, f"{len(lengths):,}", lasting(sum(lengths)), share) if lengths else (name, "none", "", "")
+            (name, f"{len(lengths):,}", lasting(sum(lengths) / run.fs), share)
+            if lengths
+            else (name, "none", "", "")
         )
     sheet.table(32, (0, 25, 45, 65), totals)
 
@@ -88,7 +79,7 @@ def _trouble_sheets(run: StoredRun) -> list[Sheet]:
     if longest:
         sheet.heading(0, 64, f"Start, kind and length{some('longest', len(bad))}")
     rows = [
-        (clock(event.start / run.fs, 1), choices.BAD_KINDS[event.kind], lasting(event.length))
+        (clock(event.start / run.fs, 1), BAD_KINDS[event.kind], lasting(event.length / run.fs))
         for event in sorted(longest, key=lambda event: event.start)
     ]
     sheet.table(70, (0, 25, 65), rows)

@@ -19,13 +19,6 @@ LINE_MM = 4.6
 
 INK, FAINT = "#101820", "#5b6675"
 CLASS_COLOURS = ("#1f6fb5", "#c2560c", "#7a3fb0", "#17803d", "#b5236b", "#0b7c86", "#7d6608", "#55606e")
-BAD_COLOURS = {
-    "noisy": "#e8a317",
-    "clipping": "#d1495b",
-    "flat": "#5f8fb4",
-    "lead_off": "#8e6bbf",
-    "gap": "#555555",
-}
 
 
 class Sheet:

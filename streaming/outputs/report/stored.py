@@ -15,7 +15,8 @@ from streaming.medians import MARKS, MEASURES
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.status import GAP
-from streaming.outputs.wording import STATES
+from streaming.outputs.stored_record import StoredRecord
+from streaming.outputs.wording import LABELS, STATES
 
 STORED_BEAT = np.dtype(
     [
@@ -34,27 +35,12 @@ class StoredSignal:
     """One channel of a stored record. With no record, it has no samples."""
 
     def __init__(self, record: Record | None, channel: int) -> None:
-        self.length = record.frames or 0 if record else 0
-        if record and self.length:
-            signal = record.header.signals[channel]
-            self._path = record.header_path.with_name(Path(signal.file_name).name)
-            self._dtype = np.dtype(f"<i{int(signal.format) // 8}")
-            self._channel, self._channels = channel, len(record.header.signals)
-            self._gain, self._baseline = signal.gain or 1.0, signal.baseline
+        self._record, self._channel = StoredRecord(record), channel
+        self.length = self._record.length
 
     def read(self, start: int, end: int) -> Samples:
         """NaN where a sample is missing, and beyond the record's ends."""
-        values = np.full(end - start, np.nan)
-        first, last = max(start, 0), min(end, self.length)
-        if first < last:
-            offset = first * self._channels * self._dtype.itemsize
-            frames = np.fromfile(self._path, self._dtype, (last - first) * self._channels, offset=offset)
-            counts = frames[self._channel :: self._channels]
-            missing = counts == np.iinfo(self._dtype).min
-            values[first - start : last - start] = np.where(
-                missing, np.nan, (counts - self._baseline) / self._gain
-            )
-        return values
+        return self._record.read(start, end, [self._channel]).ravel()
 
 
 @dataclass(frozen=True)
@@ -70,8 +56,13 @@ class StoredRun:
     clean: StoredSignal
     beats: NDArray[np.void]  # STORED_BEAT
     waves: NDArray[np.void]  # the marks, measures and labels of waves.csv, if the run was analysed
+    labels: NDArray[np.str_]  # one for each beat; empty if it has none
     events: list[Event]  # in order of their start; each has an end
     warnings: list[str]  # about what is missing from its files
+
+    @property
+    def is_labelled(self) -> bool:
+        return bool((self.labels != "").any())
 
     @property
     def rated_beats(self) -> NDArray[np.void]:
@@ -104,6 +95,7 @@ def _read_run(folder: RunFolder) -> StoredRun:
     beats = beats[beats["sample"] < length]
     analysed = (folder.path / "waves.csv").exists()
     waves = _waves(folder, length) if analysed else NO_WAVES
+    labels = _labels(folder, beats) if analysed else np.full(len(beats), "")
     events = [
         Event(kind, start, length if end is None else min(end, length), message)
         for kind, start, end, message in sorted(folder.events, key=lambda event: event.start)
@@ -121,7 +113,18 @@ def _read_run(folder: RunFolder) -> StoredRun:
     name = (names_in(summary) or [channel.name for channel in channels])[lead]
     calibrated = channels[lead].unit == MILLIVOLTS
     return StoredRun(
-        summary, header.fs, name, calibrated, length, raw, clean, beats, waves, events, folder.warnings
+        summary,
+        header.fs,
+        name,
+        calibrated,
+        length,
+        raw,
+        clean,
+        beats,
+        waves,
+        labels,
+        events,
+        folder.warnings,
     )
 
 
@@ -160,6 +163,12 @@ def _waves(folder: RunFolder, length: int) -> NDArray[np.void]:
     fields = [(name, NO_WAVES.dtype[name]) for name in ("sample", *MARKS, *MEASURES, "label")]
     waves = np.fromiter(folder.rows("waves.csv", values), np.dtype(fields))
     return waves.compress(waves["sample"] < length)
+
+
+def _labels(folder: RunFolder, beats: NDArray[np.void]) -> NDArray[np.str_]:
+    rows = folder.rows("waves.csv", lambda row: (int(row["sample"]), row.get("label", "")))
+    labels = {sample: label for sample, label in rows if label in LABELS}
+    return np.array([labels.get(sample, "") for sample in beats["sample"].tolist()], np.str_)
 
 
 def _beat(row: dict[str, str]) -> tuple[float, ...]:

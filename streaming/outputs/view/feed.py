@@ -1,6 +1,5 @@
 """The last seconds of a run, from which each browser reads at its own pace."""
 
-import base64
 import math
 import threading
 import time
@@ -16,6 +15,7 @@ from streaming.medians import INTERVALS, MedianBeat, beat_window, median_beat
 from streaming.outputs.fields import Fields, beat_fields
 from streaming.outputs.interface import Update
 from streaming.outputs.status import GAP, Status
+from streaming.outputs.view.points import extremes, packed
 from streaming.outputs.wording import STATES, clock
 
 HISTORY_S = 20.0  # more than the widest page shows
@@ -116,7 +116,7 @@ class Feed:
                 frame["clean"], cursor.clean = self._piece(self._clean, lead, cursor.clean)
                 if cursor.template_s < self._template_s:
                     cursor.template_s, template = self._template_s, self._templates[lead]
-                    frame["template"] = None if template is None else _packed(template[:: self._stride])
+                    frame["template"] = None if template is None else packed(template[:: self._stride])
                     frame["median_beat"] = self._median_fields(self._median_beat(lead))
         return frame
 
@@ -138,7 +138,7 @@ class Feed:
         if beat is None:
             return None
         intervals = {name: beat.measures[name] for name in INTERVALS}
-        points = _packed(beat.samples[:: self._stride])
+        points = packed(beat.samples[:: self._stride])
         return {"points": points, "marks_s": beat.marks_s, "beats": beat.beats, "intervals": intervals}
 
     def _piece(self, ring: "_Ring", column: int, start: int) -> tuple[dict[str, object], int]:
@@ -146,8 +146,8 @@ class Feed:
         start = max(start, -(-ring.oldest // bucket) * bucket)
         end = max(start, ring.total // bucket * bucket)
         values = ring.read(column, start, end)
-        points = values if bucket == 1 else _extremes(values.reshape(-1, bucket))
-        return {"start": start // self._stride, "points": _packed(points)}, end
+        points = values if bucket == 1 else extremes(values.reshape(-1, bucket))
+        return {"start": start // self._stride, "points": packed(points)}, end
 
 
 class _Ring:
@@ -166,14 +166,3 @@ class _Ring:
 
     def read(self, column: int, start: int, end: int) -> Samples:
         return self._rows[np.arange(start, end) % len(self._rows)][:, column]
-
-
-def _extremes(buckets: Samples) -> Samples:
-    """The lowest and highest value of each row, in their order, so that thinning hides no peak or gap."""
-    places = np.sort(np.column_stack([buckets.argmin(axis=1), buckets.argmax(axis=1)]), axis=1)
-    return np.take_along_axis(buckets, places, axis=1).ravel()
-
-
-def _packed(values: Samples) -> str:
-    """As bytes, because JSON has no NaN."""
-    return base64.b64encode(values.astype("<f8").tobytes()).decode("ascii")

@@ -1,6 +1,6 @@
 // Follows the run's stream and keeps the page up to date. Text from the run only ever goes into textContent.
 
-import { MM_PER_MV, Paper, Series } from "./paper.js";
+import { MM_PER_MV, Paper, Series, unpack } from "./paper.js";
 
 const SILENCE_MS = 4000; // the server sends several messages a second
 const RETRY_MS = 1000;
@@ -78,17 +78,11 @@ function frame(message) {
   if ("template" in message) {
     live.median = message.median_beat;
     const packed = live.median?.points ?? message.template;
-    live.template = packed && wholeSeries(unpack(packed));
+    live.template = packed && Series.of(unpack(packed), run.points_per_s);
   }
   showLink("live", frozen ? "Paused; the run goes on" : "Live");
   showFigures(message);
   if (!frozen) redraw();
-}
-
-function wholeSeries(points) {
-  const series = new Series(run.points_per_s, points.length / run.points_per_s);
-  series.add(0, points);
-  return series;
 }
 
 function showFigures(message) {
@@ -123,10 +117,6 @@ function showLink(link, text) {
 
 function show(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
-}
-
-function unpack(text) {
-  return new Float64Array(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
 }
 
 function refit() {

@@ -2,15 +2,20 @@
 
 const MM_PER_S = 25;
 export const MM_PER_MV = 10;
-const PULSE_MM = 10; // the margin that holds the 1 mV calibration pulse
+export const PULSE_MM = 10; // the margin that holds the 1 mV calibration pulse
 const ERASER_S = 0.25; // the blank ahead of the pen
-const MARK_PX = 8;
+export const MARK_PX = 8;
 const CLASS_COLOURS = ["#1f6fb5", "#c2560c", "#7a3fb0", "#17803d", "#b5236b", "#0b7c86", "#7d6608", "#55606e"];
-const WAVES = [
+const LABEL_COLOURS = { N: "#1f6fb5", S: "#17803d", V: "#c2560c", Q: "#55606e" };
+export const WAVES = [
   { name: "P", from: "p_onset", to: "p_end", colour: "#17803d" },
   { name: "QRS", from: "qrs_onset", to: "qrs_end", colour: "#c2560c" },
   { name: "ST-T", from: "qrs_end", to: "t_end", colour: "#1f6fb5" },
 ];
+
+export function unpack(text) {
+  return new Float64Array(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
+}
 
 /** The last seconds of a signal. Points are numbered from the start of the run; NaN is a missing one. */
 export class Series {
@@ -18,6 +23,11 @@ export class Series {
     this.pointsPerS = pointsPerS;
     this.values = new Float64Array(Math.ceil(pointsPerS * seconds)).fill(NaN);
     this.end = 0;
+  }
+
+  /** A series that holds these points and no more. */
+  static of(points, pointsPerS) {
+    return Object.assign(new Series(pointsPerS, 0), { values: points, end: points.length });
   }
 
   add(start, points) {
@@ -131,6 +141,10 @@ export class Paper {
     if (this.centre === null || Math.abs(middle - this.centre) * this.pxPerUnit > sparePx) this.centre = middle;
   }
 
+  y(value) {
+    return this.height / 2 + MARK_PX - (value - this.centre) * this.pxPerUnit;
+  }
+
   trace(series, first, x) {
     const { pen } = this;
     let lastX = Infinity; // the pen is lifted over a gap, and on its way back to the left
@@ -141,9 +155,8 @@ export class Paper {
         lastX = Infinity;
         continue;
       }
-      const y = this.height / 2 + MARK_PX - (value - this.centre) * this.pxPerUnit;
-      if (x(index) < lastX) pen.moveTo(x(index), y);
-      else pen.lineTo(x(index), y);
+      if (x(index) < lastX) pen.moveTo(x(index), this.y(value));
+      else pen.lineTo(x(index), this.y(value));
       lastX = x(index);
     }
     this.stroke(this.ink, 1.4);
@@ -179,9 +192,12 @@ export class Paper {
     this.stroke("#5b6675", 1.2);
   }
 
-  mark(x, beat) {
+  /** If the run is `labelled`, the beat's label, or an empty mark while it has none. Or else its class. */
+  mark(x, beat, labelled) {
     const { pen } = this;
-    const colour = CLASS_COLOURS[beat.morphology % CLASS_COLOURS.length];
+    const [text, colour] = labelled
+      ? [beat.label ?? "", LABEL_COLOURS[beat.label] ?? "#aab2bd"]
+      : [beat.morphology, CLASS_COLOURS[beat.morphology % CLASS_COLOURS.length]];
     pen.beginPath();
     pen.arc(x, MARK_PX + 3, MARK_PX, 0, 2 * Math.PI);
     pen.fillStyle = beat.good ? colour : "#fff";
@@ -189,7 +205,7 @@ export class Paper {
     this.stroke(colour, 1.2);
     Object.assign(pen, { font: "600 10px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
     pen.fillStyle = beat.good ? "#fff" : colour;
-    pen.fillText(beat.morphology, x, MARK_PX + 3.5);
+    pen.fillText(text, x, MARK_PX + 3.5);
   }
 
   stroke(strokeStyle, lineWidth) {

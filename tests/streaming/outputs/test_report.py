@@ -17,8 +17,10 @@ from streaming.outputs.report import choices
 from streaming.outputs.report.fonts import MissingFontWarning
 from streaming.outputs.report.pdf import write_report
 from streaming.outputs.report.stored import open_run
+from streaming.outputs.run_events import Event
 from streaming.run import run_stream
 from tests.streaming.outputs.runs import FS, Scripted, ecg, summary_of
+from tests.streaming.outputs.written_run import write_run
 
 poppler = pytest.mark.skipif(
     not shutil.which("pdftotext"), reason="needs pdftotext and pdftoppm, from poppler"
@@ -48,18 +50,45 @@ def eventful(tmp_path_factory):
 
 @poppler
 def test_the_report_has_the_summary_trend_templates_strips_and_bad_stretches(eventful):
-    first, _, *strips, last = pages(eventful)
+    first, *strips, shapes, _, last = pages(eventful)
     summary = summary_of(eventful)
     assert "ECG report: $x_1$" in first
     assert re.search(
         rf"Beats +{summary['beats']} .*Mean rate +{summary['mean_heart_rate_bpm']:.0f} bpm", first
     )
-    assert re.search(r"Heart rate.*Beat templates.*Class \d", first, re.DOTALL)
+    assert re.search(r"Findings.*Heart rate.*Recording", first, re.DOTALL)
+    assert re.search(r"Beat templates.*\d+ beats", shapes, re.DOTALL)
     assert len(strips) == 2
     assert re.search(r"1:\d\d +Fastest stretch +25 mm/s, 10 mm/mV", "".join(strips))
     assert re.search(r"2:00.0 +Samples lost +10.0 s", last)
     assert re.search(r"3:10.0 +Lead off +50.0 s", last)
     assert "costs $5 or $6" in last
+
+
+@poppler
+def test_the_report_leads_with_the_findings_and_picks_its_strips_by_them(tmp_path):
+    first, *strips, shapes, _ = pages(write_run(tmp_path / "run"))
+    assert re.search(
+        r"Findings.*no diagnosis.*Irregular rhythm +Once, for 2 min 0 s, at 3:20.*"
+        r"Pause +2 times. The longest lasts 5.0 s, at 6:40.*Ventricular beats \(V\) +2 beats.*Heart rate",
+        first,
+        re.DOTALL,
+    )
+    for title in (
+        r"4:15 +Irregular rhythm, 2 min 0 s",
+        r"6:3[78] +Pause, 5.0 s \(the longest of 2\)",
+        r"1:37 +Pause, 4.0 s",
+        r"7:25 +A ventricular beat \(V\).*\n[\sN]* V[\sN]",
+        r"2:25 +A supraventricular beat",
+    ):
+        assert re.search(title, "".join(strips)), title
+    assert re.search(r"N: normal.*V: ventricular.*3:50.0 +Fast rate +20.0 s", shapes, re.DOTALL)
+    assert "Class" not in first + "".join(strips) + shapes
+
+
+def test_many_episodes_of_one_kind_do_not_crowd_out_another():
+    events = [*(Event("bradycardia", 0, length) for length in range(100, 200)), Event("pause", 0, 3)]
+    assert [event.length for event in choices.longest_of_each_kind(events, 3)] == [199, 3, 198]
 
 
 def test_the_template_is_the_beat(eventful):

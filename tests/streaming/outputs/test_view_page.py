@@ -1,58 +1,15 @@
 """The page, in a real browser."""
 
 import re
-import shutil
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
 from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
-from streaming.outputs import status
 from streaming.outputs.view.server import LiveView
-from tests.streaming.outputs.runs import FS, LIMIT_S, Fed, ecg, in_blocks, running, wait_until
-
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on PATH")
-
-QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
-# For each column of a canvas, the first and last row that is as dark as a trace, below the beat marks.
-INK = """canvas => {
-  const { data, width, height } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  return Array.from({ length: width }, (_, x) => {
-    const rows = Array.from({ length: height }, (_, y) => y);
-    const dark = rows.filter((y) => y > 22 && data[4 * (y * width + x)] < 130);
-    return dark.length ? [dark[0], dark.at(-1)] : null;
-  });
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=1000 * LIMIT_S)
-    with playwright.sync_playwright() as driver:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
-        yield driver.chromium.launch(executable_path=CHROMIUM, args=flags, timeout=1000 * LIMIT_S)
-
-
-@pytest.fixture
-def page(browser, monkeypatch):
-    monkeypatch.setattr(status, "SILENCE_S", 1e6)  # the tests feed in bursts
-    page = browser.new_page(viewport={"width": 1200, "height": 900})
-    page.set_default_timeout(1000 * LIMIT_S)
-    page.errors = []
-    page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
-    page.on("pageerror", lambda error: page.errors.append(str(error)))
-    yield page
-    page.close()
-
-
-def picture(page, name):
-    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.locator(f"#{name}").evaluate("canvas => canvas.toDataURL()")
+from tests.streaming.outputs.pages import INK, expect, picture
+from tests.streaming.outputs.runs import FS, Fed, ecg, in_blocks, running, wait_until
 
 
 def test_the_trace_moves_the_rate_is_right_and_lead_off_shows(page):

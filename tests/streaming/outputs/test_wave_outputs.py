@@ -17,6 +17,10 @@ from tests.streaming.outputs.test_report import pages
 X = draw([Drawn()] * 10 + [VENTRICULAR, Drawn(rr=1.2)] + [Drawn()] * 10, FS)[0]
 
 
+def waves_page(folder):
+    return next(page for page in pages(folder) if "Waves and intervals" in page)
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder, lines = tmp_path_factory.mktemp("run"), io.StringIO()
@@ -45,7 +49,7 @@ def test_wfdb_reads_the_marks(run):
 
 def test_the_summary_and_the_report_give_the_medians(run):
     folder, summary, _ = run
-    records, page = analyse(X, FS).beats, pages(folder)[1]
+    records, page = analyse(X, FS).beats, waves_page(folder)
     assert summary["analysed_beats"] == len(records) == 22
     for name in MEASURES:
         assert summary[f"median_{name}"] == pytest.approx(np.nanmedian(records[name]), rel=0.005)
@@ -59,7 +63,7 @@ def test_counts_are_not_stored_as_millivolts(tmp_path):
     assert summary["median_st_mv"] is summary["median_p_mv"] is None
     assert {row["st_mv"] + row["p_mv"] for row in rows(tmp_path / "waves.csv")} == {""}
     assert summary["median_qt_ms"] == pytest.approx(390, abs=20)
-    assert "ST level" not in pages(tmp_path)[1]
+    assert "ST level" not in waves_page(tmp_path)
 
 
 def test_a_run_without_the_stage_has_no_waves(tmp_path):
