@@ -16,6 +16,7 @@ from streaming.cli.recording import add_recording_arguments, open_file
 from streaming.cli.replay import check_rate
 from streaming.cli.session import (
     Stop,
+    add_limit_argument,
     add_page_arguments,
     add_pipeline_arguments,
     on_signals,
@@ -47,6 +48,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
         " (default: every ECG channel, or every abdominal one with --preset fetal)",
     )
     add_pipeline_arguments(parser)
+    add_limit_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

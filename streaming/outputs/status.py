@@ -19,7 +19,7 @@ from streaming.outputs.findings import Findings, episode_events
 from streaming.outputs.hrv import Rhythm
 from streaming.outputs.run_events import Event, Summary
 from streaming.outputs.states import NONE_LOST, Arrival, States
-from streaming.outputs.wording import AWAITING_COMPILER, COARSE_NOTE, STATES, is_coarse
+from streaming.outputs.wording import AWAITING_COMPILER, COARSE_NOTE, EPISODES, STATES, clock, is_coarse
 from streaming.version import version
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Status:
         self._started = (info.started or datetime.now().astimezone()).isoformat(timespec="seconds")
         self._software = f"ecgstream {version()}"
         self._length = length  # in samples, if it is known or estimated in advance
-        self._rhythm = Rhythm(labelled=bool(pipeline.settings.get("analysis")))
+        self._rhythm = Rhythm(labelled=self.labelled)
         self._good_beats = 0
         self._states = States()
         self._lead_off = False
@@ -85,6 +85,18 @@ class Status:
     def heart_rate_bpm(self) -> float | None:
         """None while the signal does not support a rate."""
         return self.pipeline.heart_rate_bpm if self.state == SignalState.GOOD.label else None
+
+    @property
+    def labelled(self) -> bool:
+        return bool(self.pipeline.settings.get("analysis"))
+
+    @property
+    def present_episodes(self) -> str:
+        """In words, or empty. With no signal, nothing is known of the present."""
+        if self.state in (SignalState.MISSING.label, SignalState.LEAD_OFF.label):
+            return ""
+        fs, present = self.info.fs, self.findings.present
+        return ", ".join(f"{EPISODES[episode.kind]} since {clock(episode.start / fs)}" for episode in present)
 
     def advice(self, state: str) -> str:
         """What to do about a state. Nothing can be done about a recording's."""

@@ -129,7 +129,7 @@ def _other_moments(run: StoredRun, shapes: list[Shape]) -> Iterator[tuple[int, s
         yield int(rated["sample"][rates.argmin()]) - lead_in, "slowest stretch"
         yield int(rated["sample"][rates.argmax()]) - lead_in, "fastest stretch"
     timed = beats[1:][beats["good"][1:] & beats["good"][:-1] & np.isfinite(beats["rr_ms"][1:])]
-    if len(rated) and len(timed) and not any(episode.kind == "pause" for episode in episodes(run)):
+    if len(rated) and len(timed):
         longest = timed[timed["rr_ms"].argmax()]
         rr_s = float(longest["rr_ms"]) / 1000
         yield int(longest["sample"] - rr_s * run.fs / 2), f"longest R-R between good beats, {rr_s:.2f} s"

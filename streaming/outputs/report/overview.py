@@ -80,8 +80,8 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
     summary = run.summary
     good, lost = summary["good_signal_fraction"], summary["samples_lost"]
 
-    def figure(name: str, unit: str) -> str:
-        return "too few good beats" if summary[name] is None else f"{summary[name]:.0f} {unit}"
+    def figure(name: str, unit: str, why_none: str = "too few good beats") -> str:
+        return why_none if summary[name] is None else f"{summary[name]:.0f} {unit}"
 
     recording = [
         ("Run started", (summary["started"] or UNKNOWN)[:19].replace("T", " ")),
@@ -101,7 +101,9 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
         (f"{which.title()} rate", figure(f"{which}_heart_rate_bpm", "bpm"))
         for which in ("mean", "lowest", "highest")
     ]
-    rhythm += [("SDNN", figure("sdnn_ms", "ms")), ("RMSSD", figure("rmssd_ms", "ms"))]
+    irregular = any(event.kind == "irregular_rhythm" for event in run.events)
+    why_none = "too little regular rhythm" if irregular else "too few good beats"
+    rhythm += [(name, figure(f"{name.lower()}_ms", "ms", why_none)) for name in ("SDNN", "RMSSD")]
     for x_mm, heading, rows in ((0, "Recording", recording), (95, "Signal", signal), (180, "Rhythm", rhythm)):
         sheet.heading(x_mm, FIGURES_MM, heading)
         sheet.table(FIGURES_MM + 5.5, (x_mm, x_mm + 25), rows)

@@ -95,7 +95,7 @@ def _read_run(folder: RunFolder) -> StoredRun:
     beats = beats[beats["sample"] < length]
     analysed = (folder.path / "waves.csv").exists()
     waves = _waves(folder, length) if analysed else NO_WAVES
-    labels = _labels(folder, beats) if analysed else np.full(len(beats), "")
+    labels = _labels(beats, waves)
     events = [
         Event(kind, start, length if end is None else min(end, length), message)
         for kind, start, end, message in sorted(folder.events, key=lambda event: event.start)
@@ -165,9 +165,8 @@ def _waves(folder: RunFolder, length: int) -> NDArray[np.void]:
     return waves.compress(waves["sample"] < length)
 
 
-def _labels(folder: RunFolder, beats: NDArray[np.void]) -> NDArray[np.str_]:
-    rows = folder.rows("waves.csv", lambda row: (int(row["sample"]), row.get("label", "")))
-    labels = {sample: label for sample, label in rows if label in LABELS}
+def _labels(beats: NDArray[np.void], waves: NDArray[np.void]) -> NDArray[np.str_]:
+    labels = {sample: label for sample, label in waves[["sample", "label"]].tolist() if label in LABELS}
     return np.array([labels.get(sample, "") for sample in beats["sample"].tolist()], np.str_)
 
 

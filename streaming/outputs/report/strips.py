@@ -93,7 +93,7 @@ def _mark(axes: Axes, run: StoredRun, start: int, end: int) -> None:
                 (rows[kind] - 0.7, rows[kind] + 2.3) if kind in EPISODES else (0, STRIP_HEIGHT_MM)
             )
             axes.fill_between(
-                [left_mm, right_mm], foot_mm, top_mm, color=COLOURS[kind], alpha=0.18, linewidth=0.3
+                [left_mm, right_mm], foot_mm, top_mm, color=COLOURS[kind], alpha=0.15, linewidth=0.3
             )
 
 

@@ -1,6 +1,6 @@
 // The review page: what the user asks for, and the server's answers. Text from the run only ever goes into textContent.
 
-import { MM_PER_MV, Series, unpack } from "./paper.js";
+import { MM_PER_MV, Series, marksLegend, unpack } from "./paper.js";
 import { LEFT_PX, PX_PER_MM, Strip } from "./strip.js";
 import { clock, parseClock, timeOfDay } from "./times.js";
 import { Trend } from "./trend.js";
@@ -86,10 +86,7 @@ function showOutline() {
   const remedy = run.labels || !run.beats ? "" : " The flag --reanalyse looks for them.";
   element("remark").textContent = run.remark + (document.body.dataset.link === "live" ? remedy : "");
   element("caution").textContent = run.caution;
-  const labels = Object.entries(run.labels ?? {}).map(([label, name]) => `${label} ${name}`);
-  element("legend").textContent =
-    `${run.labels ? `Labels: ${labels.join(", ")}.` : "Each beat is marked with the class of its shape."} ` +
-    "A hollow mark is a doubtful beat. Between the marks is the R-R interval in ms. Grey paper has no samples.";
+  element("legend").textContent = `${marksLegend(run.labels)} R-R intervals are in ms.`;
   element("waves").disabled = !run.has_waves;
   listFindings();
 }

@@ -54,7 +54,8 @@ class Review:
             self._open()
         routes = {name: packaged(path) for name, path in FILES.items()}
         answers = {"outline": self._outline, "window": self._window, "finding": self._finding}
-        self._server = PageServer(routes | {name: _route(f) for name, f in answers.items()}, host, port)
+        routes |= {name: _route(answer) for name, answer in answers.items()}
+        self._server = PageServer("review page", routes, host, port)
         self.url = self._server.url
 
     def __enter__(self) -> Self:

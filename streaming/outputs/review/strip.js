@@ -125,12 +125,14 @@ export class Strip extends Paper {
 
   markBeat(beat, before) {
     const x = this.x(beat.sample);
-    const plain = this.run.labels ? beat.label === "N" : beat.dominant;
-    if (this.view.speed < SLOWEST_WITH_DETAIL && plain) {
-      this.pen.fillStyle = this.run.colours.N;
-      this.pen.fillRect(x - 0.5, MARK_PX, 1, 6);
-    } else {
+    const plain = this.run.labels ? (beat.label ?? "N") === "N" : beat.dominant;
+    if (this.view.speed >= SLOWEST_WITH_DETAIL) {
       this.mark(x, beat, Boolean(this.run.labels));
+    } else {
+      const colour = this.run.colours[plain ? "N" : (beat.label || "other_shape")];
+      if (!plain && beat.label) this.text(beat.label, x, MARK_PX - 1, colour, "center", 600);
+      this.pen.fillStyle = colour;
+      this.pen.fillRect(x - (plain ? 0.5 : 1), 2 * MARK_PX - 3, plain ? 1 : 2, 6);
     }
     if (before && beat.rr_ms !== null && x - this.x(before.sample) > 2 * MARK_PX + 26) {
       this.text(beat.rr_ms.toFixed(0), (x + this.x(before.sample)) / 2, MARK_PX + 3.5, "#5b6675", "center");

@@ -13,9 +13,11 @@ from streaming.outputs.wording import (
     AWAITING_COMPILER,
     COMPILING,
     EPISODES,
+    LABELS,
     STATES,
     clock,
     counted,
+    lasting,
     percent,
     printable,
 )
@@ -70,7 +72,10 @@ class Commentary(Output):
         self._progress_due_s = self._started_s + PROGRESS_EVERY_S
 
     def write(self, update: Update) -> None:
+        over = {(event.kind, event.start) for event in update.events if event.end is not None}
         for event in sorted(update.events, key=lambda event: event.start):
+            if event.kind in EPISODES and event.end is None and (event.kind, event.start) in over:
+                continue
             if line := self._event_line(event):
                 when = clock(event.start / self._status.info.fs, 1)
                 self._tell_sparingly(f"{when}  {line}", first=bool(event.message))
@@ -97,15 +102,16 @@ class Commentary(Output):
         done = "" if status.progress is None else f" ({status.progress:.0%})"
         rate = "no heart rate" if status.heart_rate_bpm is None else f"{status.heart_rate_bpm:.0f} bpm"
         counts = f"{counted(status.beats, 'beat')}, {counted(status.samples_lost, 'sample')} lost"
-        self.tell(f"{clock(status.time_s)}{done}  {STATES[status.state][0]}, {rate}, {counts}")
+        line = f"{clock(status.time_s)}{done}  {STATES[status.state][0]}, {rate}, {counts}"
+        self.tell(". ".join(filter(None, (line, status.present_episodes))))
 
     def _event_line(self, event: Event) -> str:
         if event.kind in STATES:
             name, advice = STATES[event.kind][0], self._status.advice(event.kind)
             return f"{name}. {advice}".strip() if event.end is None else ""
         if event.kind in EPISODES:
-            lasted = f"{EPISODES[event.kind]}: {event.length / self._status.info.fs:.1f} s."
-            return "" if event.end is None else lasted
+            lasted = " begins" if event.end is None else f": {lasting(event.length / self._status.info.fs)}"
+            return f"{EPISODES[event.kind]}{lasted}."
         if event.kind == GAP:
             return "" if event.end is None else f"Gap: {counted(event.length, 'sample')} lost."
         return event.message or event.kind
@@ -133,3 +139,15 @@ def _closing_lines(summary: Summary) -> Iterator[str]:
     else:
         mean, lowest, highest = (summary[f"{name}_heart_rate_bpm"] for name in ("mean", "lowest", "highest"))
         yield f"Heart rate {mean:.0f} bpm (lowest {lowest:.0f}, highest {highest:.0f})."
+    beats = [
+        counted(summary["labels"][label], f"{LABELS[label]} beat")
+        for label in "VS"
+        if summary["labels"][label]
+    ]
+    episodes = [
+        f"{EPISODES[kind].lower()} ({counted(found['count'], 'time')}, {lasting(found['duration_s'])})"
+        for kind, found in summary["episodes"].items()
+        if found["count"]
+    ]
+    if episodes or beats:
+        yield f"Notes for review, not a diagnosis: {', '.join(episodes + beats)}."

@@ -3,7 +3,9 @@
 import os
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator
+from itertools import groupby
 from typing import IO, TextIO, cast
 
 from rich.console import Console
@@ -24,7 +26,8 @@ TRACE_S = 5.0
 WIDEST = 100
 LABEL_WIDTH = 7
 TRACE_ROWS = {"raw": 3, "clean": 5}
-OTHER_ROWS = 6
+OTHER_ROWS = 7
+MOST_LABELS = 64  # more than the trace and its delay hold
 
 DIM, BOLD, GREEN = Style(dim=True), Style(bold=True), Style(color="green")
 STATE_STYLES = {"starting": DIM, "good": GREEN, "noisy": Style(color="yellow", bold=True)}
@@ -62,6 +65,8 @@ class Display(Commentary):
         info = status.info
         calibrated = info.channels[info.leads[0]].calibrated
         self._traces = {name: Trace(round(TRACE_S * info.fs), calibrated) for name in TRACE_ROWS}
+        self._labels: deque[tuple[int, str]] = deque(maxlen=MOST_LABELS)
+        self._clean_samples = 0
         self._live.start()
         self._console.show_cursor()  # or a killed run would leave the terminal without one
 
@@ -76,6 +81,9 @@ class Display(Commentary):
     def _show(self, update: Update) -> None:
         self._traces["raw"].add(update.raw[:, self._status.info.leads[0]])
         self._traces["clean"].add(update.clean[:, 0])
+        self._clean_samples += len(update.clean)
+        if len(update.waves):
+            self._labels += update.waves[["sample", "label"]].tolist()
         if time.monotonic() >= self._redraw_due_s and self._outlet.idle:
             self._redraw_due_s = time.monotonic() + REDRAW_EVERY_S
             self._live.update(self._frame(), refresh=True)
@@ -95,7 +103,7 @@ class Display(Commentary):
         rate = "--" if status.heart_rate_bpm is None else f"{status.heart_rate_bpm:.0f}"
         yield []
         yield [Segment(f"{rate:>3} bpm", BOLD), Segment("   "), Segment(name, style)]
-        yield [Segment(advice, style)]
+        yield [Segment(advice, style) if advice else Segment(status.present_episodes[:width])]
         if height >= OTHER_ROWS + sum(TRACE_ROWS.values()) and width > 2 * LABEL_WIDTH:
             yield from self._trace_rows(width - LABEL_WIDTH)
         lost = f"{counted(status.samples_lost, 'sample')} lost"
@@ -113,6 +121,17 @@ class Display(Commentary):
             rows = self._traces[name].draw(width, TRACE_ROWS[name], braille=self._unicode and _has_braille())
             for label, row in zip([*labels, *[""] * len(rows)], rows, strict=False):
                 yield [Segment(label.ljust(LABEL_WIDTH), DIM), Segment(row, style)]
+        if self._status.labelled:
+            yield [Segment("label".ljust(LABEL_WIDTH), DIM), *self._label_row(width)]
+
+    def _label_row(self, width: int) -> list[Segment]:
+        """Each beat's label, under its place in the clean trace."""
+        length, cells = round(TRACE_S * self._status.info.fs), [" "] * width
+        for sample, label in self._labels:
+            column = (sample - self._clean_samples + length) * width // length
+            if 0 <= column < width and cells[column] in " N":
+                cells[column] = label
+        return [Segment("".join(run), DIM if plain else BOLD) for plain, run in groupby(cells, " N".count)]
 
     def _progress_bar(self, done: float, width: int) -> list[Segment]:
         elapsed_s = time.monotonic() - self._started_s

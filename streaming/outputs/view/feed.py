@@ -14,9 +14,10 @@ from firmware_sim.core.events import NO_WAVES
 from streaming.medians import INTERVALS, MedianBeat, beat_window, median_beat
 from streaming.outputs.fields import Fields, beat_fields
 from streaming.outputs.interface import Update
+from streaming.outputs.run_events import Event
 from streaming.outputs.status import GAP, Status
 from streaming.outputs.view.points import extremes, packed
-from streaming.outputs.wording import STATES, clock
+from streaming.outputs.wording import EPISODES, LABELS, STATES, clock, lasting
 
 HISTORY_S = 20.0  # more than the widest page shows
 MOST_POINTS_PER_S = 1000
@@ -34,6 +35,7 @@ class Cursor:
     raw: int = 0
     clean: int = 0
     beat_sample: int = -1
+    label_sample: int = -1
     template_s: float = -math.inf
 
 
@@ -43,7 +45,7 @@ class Feed:
     def __init__(self, status: Status) -> None:
         info = self.info = status.info
         self._status = status
-        self._settings = status.pipeline.settings
+        self._settings, self._labelled = status.pipeline.settings, status.labelled
         self._stride = math.ceil(info.fs / MOST_POINTS_PER_S)
         length = round(HISTORY_S * info.fs)
         self._raw = _Ring(length, len(info.channels))
@@ -59,14 +61,16 @@ class Feed:
     def add(self, update: Update) -> None:
         status, fs = self._status, self.info.fs
         beats = beat_fields(update.beats[-MOST_BEATS:], fs)
-        told = [event for event in update.events if event.kind not in STATES and event.kind != GAP]
+        told = [
+            f"{clock(event.start / fs)}  {text}" for event in update.events if (text := _message(event, fs))
+        ]
         with self._lock:
             self._raw.add(update.raw)
             self._clean.add(update.clean)
             self._beats += beats
             if len(update.waves):
                 self._waves = np.concatenate([self._waves, update.waves])[-MOST_BEATS:]
-            self._messages += [f"{clock(event.start / fs)}  {event.message or event.kind}" for event in told]
+            self._messages += told
             # The pipeline is asked here, because it belongs to the run loop's thread.
             self._rate_bpm = status.heart_rate_bpm
             if time.monotonic() - self._template_s >= TEMPLATE_EVERY_S:
@@ -84,6 +88,7 @@ class Feed:
             "history_s": HISTORY_S,
             "preset": self._settings.get("preset"),
             "delay_s": self._status.pipeline.delay,
+            "labels": LABELS if self._labelled else None,
             "channel": cursor.channel,
             "channels": [
                 {"name": channel.name, "calibrated": channel.calibrated, "cleaned": index in info.leads}
@@ -99,6 +104,7 @@ class Feed:
             "state": state,
             "state_name": STATES[state][0],
             "advice": status.advice(state),
+            "episodes": status.present_episodes,
             "clock": clock(status.time_s),
             "beat_count": status.beats,
             "samples_lost": status.samples_lost,
@@ -110,6 +116,10 @@ class Feed:
             frame["beats"] = [beat for beat in self._beats if beat["sample"] > cursor.beat_sample]
             if frame["beats"]:
                 cursor.beat_sample = frame["beats"][-1]["sample"]
+            labelled = self._waves[self._waves["sample"] > cursor.label_sample]
+            frame["labels"] = labelled[["sample", "label"]].tolist()
+            if frame["labels"]:
+                cursor.label_sample = frame["labels"][-1][0]
             frame["raw"], cursor.raw = self._piece(self._raw, cursor.channel, cursor.raw)
             if cursor.channel in leads:
                 lead = leads.index(cursor.channel)
@@ -148,6 +158,13 @@ class Feed:
         values = ring.read(column, start, end)
         points = values if bucket == 1 else extremes(values.reshape(-1, bucket))
         return {"start": start // self._stride, "points": packed(points)}, end
+
+
+def _message(event: Event, fs: float) -> str:
+    """An episode is listed once it is over. States and gaps show on the page in other ways."""
+    if event.kind in EPISODES:
+        return "" if event.end is None else f"{EPISODES[event.kind]}: {lasting(event.length / fs)}"
+    return "" if event.kind in STATES or event.kind == GAP else event.message or event.kind
 
 
 class _Ring:

@@ -1,6 +1,6 @@
 // Follows the run's stream and keeps the page up to date. Text from the run only ever goes into textContent.
 
-import { MM_PER_MV, Paper, Series, unpack } from "./paper.js";
+import { MM_PER_MV, Paper, Series, marksLegend, unpack } from "./paper.js";
 
 const SILENCE_MS = 4000; // the server sends several messages a second
 const RETRY_MS = 1000;
@@ -59,6 +59,7 @@ function opening(message) {
   const channel = run.channels[run.channel];
   document.title = `${run.name} · ecgstream`;
   show("source", run.name);
+  show("legend", `${marksLegend(run.labels)}${run.labels ? " An empty mark awaits its label." : ""}`);
   show("fs", `${Number(run.fs.toFixed(2))} Hz`);
   show("clean-note", channel.cleaned ? `${run.preset}, ${run.delay_s.toFixed(1)} s behind` : "not cleaned: see --lead");
   element("lead").replaceChildren(...run.channels.map(({ name }, index) => new Option(name, index)));
@@ -74,7 +75,10 @@ function frame(message) {
   for (const name of ["raw", "clean"]) {
     if (message[name]) live[name].add(message[name].start, unpack(message[name].points));
   }
-  live.beats = [...live.beats, ...message.beats].slice(-MOST_BEATS);
+  const labels = new Map(message.labels); // they come a little after their beats
+  live.beats = [...live.beats, ...message.beats]
+    .slice(-MOST_BEATS)
+    .map((beat) => (labels.has(beat.sample) ? { ...beat, label: labels.get(beat.sample) } : beat));
   if ("template" in message) {
     live.median = message.median_beat;
     const packed = live.median?.points ?? message.template;
@@ -89,6 +93,7 @@ function showFigures(message) {
   show("rate", message.heart_rate_bpm === null ? "--" : message.heart_rate_bpm.toFixed(0));
   element("state").dataset.state = message.state;
   show("state", message.state_name);
+  show("episodes", message.episodes);
   show("advice", message.advice);
   show("clock", message.clock);
   show("beats", message.beat_count.toLocaleString("en"));
@@ -111,6 +116,7 @@ function showLink(link, text) {
     // A rate or a state that is no longer current must not look as if it were.
     show("rate", "--");
     show("state", "");
+    show("episodes", "");
     show("advice", "");
   }
 }
@@ -136,7 +142,7 @@ function draw() {
   const { calibrated } = run.channels[run.channel];
   const gain = Number(element("gain").value);
   for (const name of ["raw", "clean"]) {
-    papers[name].sweep(shown[name], shown.beats, calibrated, gain);
+    papers[name].sweep(shown[name], shown.beats, calibrated, gain, Boolean(run.labels));
     show(`${name}-scale`, `25 mm/s, ${calibrated ? `${gain * MM_PER_MV} mm/mV` : "uncalibrated"}`);
   }
   if (shown.template) papers.template.still(shown.template, calibrated, gain, shown.median?.marks_s);

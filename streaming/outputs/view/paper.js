@@ -13,6 +13,13 @@ export const WAVES = [
   { name: "ST-T", from: "qrs_end", to: "t_end", colour: "#1f6fb5" },
 ];
 
+/** What the marks of the beats mean. `labels` names each label, if the run has them. */
+export function marksLegend(labels) {
+  const named = Object.entries(labels ?? {}).map(([label, name]) => `${label} ${name}`);
+  const marks = labels ? `Labels: ${named.join(", ")}.` : "Each beat is marked with the class of its shape.";
+  return `${marks} A hollow mark is a doubtful beat. Grey paper has no samples.`;
+}
+
 export function unpack(text) {
   return new Float64Array(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
 }
@@ -70,7 +77,7 @@ export class Paper {
   }
 
   /** A monitor's sweep: the pen moves to the right and overwrites the oldest trace. */
-  sweep(series, beats, calibrated, gain) {
+  sweep(series, beats, calibrated, gain, labelled) {
     this.blank();
     const left = PULSE_MM * this.pxPerMm;
     const pxPerPoint = (MM_PER_S * this.pxPerMm) / series.pointsPerS;
@@ -80,11 +87,11 @@ export class Paper {
     this.fit(series.range(Math.min(perSweep, Math.ceil(3 * series.pointsPerS))), calibrated, gain);
     if (calibrated) this.pulse();
     this.shadeMissing(series, first, x, pxPerPoint);
+    this.trace(series, first, x);
     for (const beat of beats) {
       const index = Math.round(beat.time_s * series.pointsPerS);
-      if (index >= first && index < series.end) this.mark(x(index), beat);
+      if (index >= first && index < series.end) this.mark(x(index), beat, labelled);
     }
-    this.trace(series, first, x);
     if (series.end) this.eraser(x(series.end));
   }
 

@@ -31,7 +31,7 @@ class LiveView(Output):
         self._ended = False
         self._browsers = 0
         files = {name: packaged(f"view/{file}") for name, file in FILES.items()}
-        self._server = PageServer({**files, "stream": self._stream}, host, port)
+        self._server = PageServer("live page", {**files, "stream": self._stream}, host, port)
         self.url = self._server.url
 
     def __enter__(self) -> Self:

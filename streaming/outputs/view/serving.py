@@ -35,10 +35,10 @@ _log.addHandler(logging.NullHandler())
 class PageServer:
     """Serves at `url` from now until `close`. `routes` answer for the names below that address."""
 
-    def __init__(self, routes: Mapping[str, Route], host: str | None, port: int) -> None:
+    def __init__(self, name: str, routes: Mapping[str, Route], host: str | None, port: int) -> None:
         self._routes = routes
         self._access = Access(host)
-        self._socket = _listen(self._access.host, port)
+        self._socket = _listen(name, self._access.host, port)
         self.url = self._access.url(self._socket.getsockname()[1])
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="ecgstream view", daemon=True)
@@ -86,12 +86,12 @@ def plain(status: int, text: str) -> web.Response:
     return web.Response(status=status, text=text, headers=HEADERS)
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listen(name: str, host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         taken = error.errno == errno.EADDRINUSE
         cause = "it is already in use" if taken else (error.strerror or str(error)).partition(" (while")[0]
         raise OutputError(
-            f"cannot serve the page on {host}, port {port}: {cause}; choose another port or address"
+            f"cannot serve the {name} on {host}, port {port}: {cause}; choose another port or address"
         ) from error

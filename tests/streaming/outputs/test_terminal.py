@@ -6,12 +6,15 @@ import pytest
 
 from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
 from streaming.outputs import status
+from streaming.outputs.outlet import Outlet
+from streaming.outputs.terminal import display
 from streaming.outputs.terminal.commentary import BURST_LINES, Commentary
 from streaming.outputs.terminal.display import Display
 from streaming.outputs.terminal.trace import Trace
 from streaming.outputs.wording import clock, percent
 from streaming.run import run_stream
 from tests.streaming.outputs.runs import FS, Scripted, ecg, in_blocks
+from tests.streaming.test_labels_and_episodes import AFTER_V, N, V, drawn
 
 ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
@@ -40,6 +43,25 @@ def test_the_display_shows_rate_state_traces_loss_and_progress():
     frame = last_frame(shown(Display, Scripted(in_blocks(signal), length=40 * FS)))
     assert int(re.search(r"(\d+) bpm +Good signal", frame)[1]) == pytest.approx(60, abs=3)
     assert re.search(r"raw .*[⠁-⣿].*clean .*[⠁-⣿].*7 samples lost.*━─+  50%", frame, re.DOTALL)
+
+
+def test_the_display_puts_each_label_under_its_beat_and_names_the_present_episode(monkeypatch):
+    monkeypatch.setattr(display, "REDRAW_EVERY_S", 0)
+    monkeypatch.setattr(Outlet, "idle", True)
+    signal = drawn([N] * 12 + [V, AFTER_V] * 6 + [N] * 12)[:, None]
+    text = shown(Display, Scripted(in_blocks(signal, FS)), "ascii")
+    frames = [ESCAPE.sub("", frame) for frame in text.split("\x1b[2K")]
+    frame = [frame for frame in frames if "Bigeminy since 0:" in frame][-1]
+    *trace, labels = re.search(r"^clean.*^label[^\n]*", frame, re.DOTALL | re.MULTILINE)[0].splitlines()
+    assert re.search("V +N +V|N +V +N", labels)
+    for label in re.finditer("[NV]", labels):
+        assert any(row[label.start()] == "|" for row in trace)
+    assert re.search(r"Notes for review, not a diagnosis: bigeminy \(1 time, .*6 ventricular beats", text)
+
+
+def test_plain_commentary_tells_an_episode_as_it_begins_and_ends():
+    text = shown(Commentary, Scripted(in_blocks(drawn([N] * 12 + [V, AFTER_V] * 6 + [N] * 12)[:, None])))
+    assert re.search(r"Bigeminy begins\.\n.*Bigeminy: \d+\.\d s", text, re.DOTALL)
 
 
 def test_the_display_withholds_the_rate_and_says_what_to_do():

@@ -10,6 +10,15 @@ from drivers.source import UNCALIBRATED, Block, Channel, SourceEvent
 from streaming.outputs.view.server import LiveView
 from tests.streaming.outputs.pages import INK, expect, picture
 from tests.streaming.outputs.runs import FS, Fed, ecg, in_blocks, running, wait_until
+from tests.streaming.test_labels_and_episodes import AFTER_V, N, V, drawn
+
+NOTE_TEXTS = """
+window.written = [];
+const { fillText } = CanvasRenderingContext2D.prototype;
+CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
+  written.push(text);
+  fillText.call(this, text, ...place);
+};"""
 
 
 def test_the_trace_moves_the_rate_is_right_and_lead_off_shows(page):
@@ -40,6 +49,21 @@ def test_the_trace_moves_the_rate_is_right_and_lead_off_shows(page):
         assert page.inner_text("#rate") == "--"
         assert "electrode" in page.inner_text("#advice")
     expect(page.locator("#link")).to_have_text("The run has ended")
+    assert page.errors == []
+
+
+def test_beats_get_their_labels_and_the_present_episode_is_named(page):
+    page.add_init_script(NOTE_TEXTS)
+    with LiveView() as view, running(source := Fed(), view):
+        page.goto(view.url)
+        signal = drawn([N] * 12 + [V, AFTER_V] * 8 + [N] * 12)[:, None]
+        source.feed(in_blocks(signal[: 21 * FS]))
+        expect(page.locator("#episodes")).to_contain_text("Bigeminy since 0:")
+        picture(page, "raw")
+        assert "VNVNV" in page.evaluate("written.join('')")
+        source.feed(in_blocks(signal[21 * FS :]))
+        expect(page.locator("#messages li")).to_contain_text(["Bigeminy: "])
+        expect(page.locator("#episodes")).to_be_hidden()
     assert page.errors == []
 
 

@@ -32,7 +32,7 @@ def write_run(folder, duration_s=600, names=("II", "V5"), episodes_s=EPISODES_S,
         (folder / f"{record}.hea").write_bytes(
             f"{record} {counts.shape[1]} {FS} {length}\n{signals}".encode()
         )
-    for name in ("raw.qrs", "raw.wave"):
+    for name in ("raw.qrs", "raw.wave", "raw.label"):
         (folder / name).write_bytes(b"\x01\x04" * len(times_s) + b"\0\0")
 
     def table(name, rows):
