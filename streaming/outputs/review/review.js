@@ -17,7 +17,7 @@ const made = (tag, properties = {}, ...children) => {
   return node;
 };
 const isPressed = (id) => element(id).getAttribute("aria-pressed") === "true";
-const trend = new Trend(element("trend"));
+const trend = new Trend(element("trend"), element("cursor"));
 
 let run = null; // the server's outline
 let strips = [];
@@ -217,7 +217,7 @@ function draw() {
     const when = run.started && strip === strips[0] ? timeOfDay(run.started, view.start / run.fs) : "";
     strip.scale.textContent = when ? `${when} · ${scale}` : scale;
   }
-  trend.draw(run, view.start / run.length, (view.start + span()) / run.length);
+  trend.show(run, view.start / run.length, (view.start + span()) / run.length);
   if (document.activeElement !== element("time")) element("time").value = clock(view.start / run.fs, 1);
 }
 

@@ -9,8 +9,9 @@ const FAINT = "#5b6675";
 const LINE = "#1f6fb5";
 
 export class Trend {
-  constructor(canvas) {
-    Object.assign(this, { canvas, pen: canvas.getContext("2d") });
+  /** `cursor` is an element that lies over the canvas, so that a move need not draw the canvas again. */
+  constructor(canvas, cursor) {
+    Object.assign(this, { canvas, cursor, pen: canvas.getContext("2d") });
   }
 
   /** The share of the run that lies to the left of a pointer. */
@@ -20,7 +21,14 @@ export class Trend {
   }
 
   /** `from` and `to` are the shares of the run at which the strips start and end. */
-  draw(run, from, to) {
+  show(run, from, to) {
+    const size = `${this.canvas.clientWidth} ${window.devicePixelRatio}`;
+    if (run !== this.run || size !== this.size) this.draw(run);
+    Object.assign(this, { run, size });
+    Object.assign(this.cursor.style, { left: `${this.x(from)}px`, width: `${(Math.min(to, 1) - from) * this.span}px` });
+  }
+
+  draw(run) {
     const { canvas, pen } = this;
     const ratio = window.devicePixelRatio;
     const foot = RATE_PX + LANE_PX * run.findings.length;
@@ -36,12 +44,7 @@ export class Trend {
     this.timeAxis(run.length / run.fs, foot);
     this.rates(run.trend);
     run.findings.forEach((finding, row) => this.lane(finding, run.colours[finding.kind], RATE_PX + row * LANE_PX));
-    pen.fillStyle = "#1b243026";
-    pen.strokeStyle = "#1b2430";
-    pen.lineWidth = 1;
-    const cursor = [this.x(from), 0.5, Math.max(1, this.x(Math.min(to, 1)) - this.x(from)), foot];
-    pen.fillRect(...cursor);
-    pen.strokeRect(...cursor);
+    this.cursor.style.height = `${foot}px`;
   }
 
   x(share) {

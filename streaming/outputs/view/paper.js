@@ -21,7 +21,10 @@ export function marksLegend(labels) {
 }
 
 export function unpack(text) {
-  return new Float64Array(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
+  const characters = atob(text);
+  const bytes = new Uint8Array(characters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
+  return new Float64Array(bytes.buffer);
 }
 
 /** The last seconds of a signal. Points are numbered from the start of the run; NaN is a missing one. */

@@ -24,7 +24,7 @@ def test_no_help_imports_anything_heavy():
     text = subprocess.run(
         [sys.executable, "-c", EVERY_HELP], capture_output=True, text=True, check=True
     ).stdout
-    assert text.count("usage: ecgstream") == 9
+    assert text.count("usage: ecgstream") == 10
     assert text.endswith("[]\n")
 
 

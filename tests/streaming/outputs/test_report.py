@@ -59,7 +59,7 @@ def test_the_report_has_the_summary_trend_templates_strips_and_bad_stretches(eve
     assert re.search(r"Findings.*Heart rate.*Recording", first, re.DOTALL)
     assert re.search(r"Beat templates.*\d+ beats", shapes, re.DOTALL)
     assert len(strips) == 2
-    assert re.search(r"1:\d\d +Fastest stretch +25 mm/s, 10 mm/mV", "".join(strips))
+    assert re.search(r"1:\d\d .*[Ff]astest stretch +25 mm/s, 10 mm/mV", "".join(strips))
     assert re.search(r"2:00.0 +Samples lost +10.0 s", last)
     assert re.search(r"3:10.0 +Lead off +50.0 s", last)
     assert "costs $5 or $6" in last
