@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import NoReturn
 
 from streaming.cli.recording import add_recording_arguments, open_file
-from streaming.cli.session import add_pipeline_arguments, on_signals, pipeline_options, tell
+from streaming.cli.session import (
+    add_limit_argument,
+    add_pipeline_arguments,
+    on_signals,
+    pipeline_options,
+    tell,
+)
 from streaming.outputs.wording import COMPILING, clock, counted
 
 _TIME = re.compile(r"(?:(?:(\d+):)?(\d+):(?=[0-5]\d(?!\d)))?(\d+\.?\d*|\.\d+)")
@@ -37,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--to", type=_time_s, dest="end_s", metavar="TIME", help="end before this time")
     add_pipeline_arguments(parser)
+    add_limit_argument(parser)
     parser.set_defaults(**{name: _Default(parser.get_default(name)) for name in ("preset", "mains")})
 
 
@@ -49,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("--to must be later than --from")
     writer_for(args.out)  # a name that is taken is refused before anything is unpacked
     settings = {name: v for name, v in pipeline_options(args).items() if not isinstance(v, _Default)}
+    settings |= {"limits": dict(args.limits)} if args.limits else {}
     part = {"start_s": args.start_s, "end_s": args.end_s}
     with on_signals(_interrupt), open_file(args) as source, on_first_compile(lambda: tell(COMPILING)):
         for note in source.info.notes:

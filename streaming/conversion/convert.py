@@ -55,6 +55,8 @@ def convert(
         raise ValueError(f"a part must start at 0 s or later and end after that, not {start_s} to {end_s}")
     out = Path(out)
     writer_type = writer_for(out)
+    if "limits" in settings and not writer_type.takes_annotations:
+        raise ValueError("only .edf and .bdf files hold episodes; leave out the limits")
     if settings and not (clean or writer_type.takes_annotations):
         raise ValueError(f"the raw signal is not processed; add --clean, or leave out {', '.join(settings)}")
     with ExitStack() as stack:
@@ -85,7 +87,10 @@ def convert(
         raise SourceError(f"{failure} (the {clock(part.written / info.fs)} before that are in {files[0]})")
     if part.unwritable:
         writer.warnings.append(f"{counted(part.unwritable, 'value')} too large to write, left as missing")
-    beats, warnings = part.beats if writer.takes_annotations else None, tuple(dict.fromkeys(writer.warnings))
+    beats, warnings = (
+        len(part.beats) if writer.takes_annotations else None,
+        tuple(dict.fromkeys(writer.warnings)),
+    )
     return Conversion(files, info.fs, part.written, part.missing, beats, warnings, info.notes)
 
 
@@ -104,8 +109,10 @@ def _fill(
         annotated = False
     run = feeds.stored_run(source)
     try:
-        if (clean or annotated) and (settings or not run or not feeds.has_results(run, source.info)):
-            settings = feeds.settings_for(run, settings)
+        if (clean or annotated) and (
+            settings or not run or not feeds.has_results(run, source.info, annotated)
+        ):
+            settings = feeds.settings_for(run, settings, annotated)
             feeds.from_pipeline(source, None if clean else columns, part, writer.warnings, settings)
             return None
         if run and annotated:

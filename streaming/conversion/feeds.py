@@ -8,6 +8,7 @@ from drivers.files.stored_run import StoredRunSource
 from drivers.files.unpacked import Unpacked
 from drivers.files.wfdb_record import WfdbSource
 from drivers.source import Source, StreamInfo
+from firmware_sim.presets.table import DEFAULT_PRESET, preset_named
 from streaming.conversion.part import Part
 from streaming.outputs.interface import Output, Update
 
@@ -22,18 +23,29 @@ def stored_run(source: Source) -> RunFolder | None:
     return source.run if isinstance(source, StoredRunSource) else None
 
 
-def has_results(run: RunFolder, info: StreamInfo) -> bool:
-    """Whether a run is whole, and is being read with its own leads and rate."""
+def has_results(run: RunFolder, info: StreamInfo, annotated: bool) -> bool:
+    """Whether a run is whole, holds all that is needed, and is being read with its own leads and rate."""
+    settings = run.summary.get("settings") or {}
+    if annotated and not settings.get("analysis") and _can_analyse(settings):
+        return False
     is_whole = not run.warnings and run.clean is not None and run.clean.frames == info.length
     return is_whole and list(info.leads) == run.leads and info.fs == run.raw.header.fs
 
 
-def settings_for(run: RunFolder | None, asked: dict[str, Any]) -> dict[str, Any]:
+def _can_analyse(settings: dict[str, Any]) -> bool:
+    return not preset_named(settings.get("preset", DEFAULT_PRESET)).hides_waves
+
+
+def settings_for(run: RunFolder | None, asked: dict[str, Any], annotated: bool) -> dict[str, Any]:
     """Those asked for, and else the run's own. Its parameters go with its preset."""
     own = (run and run.summary.get("settings")) or {}
     if asked.get("preset", own.get("preset")) != own.get("preset"):
-        own = {"mains": own["mains"]} if "mains" in own else {}
-    return {name: value for name, value in own.items() if name not in _OF_THE_LEADS} | asked
+        own = {name: own[name] for name in ("mains", "limits") if name in own}
+    if asked.get("limits"):
+        asked = asked | {"limits": {**own.get("limits", {}), **asked["limits"]}}
+    analysis = annotated and _can_analyse(own | asked)
+    unfit = _OF_THE_LEADS if analysis else (*_OF_THE_LEADS, "limits")
+    return {name: value for name, value in own.items() if name not in unfit} | {"analysis": analysis} | asked
 
 
 def from_source(source: Source, columns: list[int], part: Part, warnings: list[str]) -> None:
@@ -52,7 +64,8 @@ def from_stored_clean(run: RunFolder, part: Part) -> None:
 
 
 def annotate_from_run(run: RunFolder, part: Part) -> None:
-    part.add_beats(run.rows("beats.csv", lambda row: (int(row["sample"]), row.get("label", ""))))
+    part.add_beats(run.rows("beats.csv", lambda row: int(row["sample"])))
+    part.add_labels(run.rows("waves.csv", lambda row: (int(row["sample"]), row["label"])))
     part.add_events(run.events)
 
 
@@ -62,7 +75,8 @@ class _Feed(Output):
 
     def write(self, update: Update) -> None:
         self._part.add_samples(update.clean if self._columns is None else update.raw[:, self._columns])
-        self._part.add_beats((sample, "") for sample in update.beats["sample"].tolist())
+        self._part.add_beats(update.beats["sample"].tolist())
+        self._part.add_labels(update.waves[["sample", "label"]].tolist())
         self._part.add_events(event for event in update.events if event.end is not None)
         self._warnings += [event.message for event in update.events if event.kind == "warning"]
 

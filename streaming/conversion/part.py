@@ -1,5 +1,7 @@
 """The part of a stream that was asked for, on its way to a writer."""
 
+from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -22,7 +24,8 @@ class Part:
     """
 
     def __init__(self, writer: Writer, first: int, end: int, leads: Sequence[int]) -> None:
-        self.seen = self.written = self.missing = self.beats = self.unwritable = 0
+        self.seen = self.written = self.missing = self.unwritable = 0
+        self.beats, self._labels = array("q"), bytearray()  # a letter for each, or 0
         self._writer, self._first, self.end, self._leads = writer, first, end, list(leads)
         self._gap_start: int | None = None
 
@@ -44,12 +47,18 @@ class Part:
         self.written += len(samples)
         self.missing += int(np.count_nonzero(is_missing))
 
-    def add_beats(self, beats: Iterable[tuple[int, str]]) -> None:
-        """Each one's sample and label, which is empty if it has none."""
-        for sample, label in beats:
-            if self._first <= sample < self.end:
-                self._writer.annotate(sample - self._first, 0, label or UNLABELLED_BEAT)
-                self.beats += 1
+    def add_beats(self, r_peaks: Iterable[int]) -> None:
+        """In order."""
+        if self._writer.takes_annotations:
+            self.beats.extend(sample for sample in r_peaks if self._first <= sample < self.end)
+            self._labels.extend(bytes(len(self.beats) - len(self._labels)))
+
+    def add_labels(self, labels: Iterable[tuple[int, str]]) -> None:
+        """The R peak and the letter of beats that were added before."""
+        for sample, label in labels:
+            index = bisect_left(self.beats, sample)
+            if index < len(self.beats) and self.beats[index] == sample and len(label.encode()) == 1:
+                self._labels[index] = ord(label)
 
     def add_events(self, events: Iterable[Event | StoredEvent]) -> None:
         """A stretch with no end goes on to the last sample."""
@@ -62,6 +71,8 @@ class Part:
     def finish(self) -> None:
         if self._gap_start is not None:
             self._turn_gap(self.written)
+        for sample, label in zip(self.beats, self._labels, strict=True):
+            self._writer.annotate(sample - self._first, 0, chr(label) if label else UNLABELLED_BEAT)
         self._writer.finish()
 
     def _turn_gap(self, at: int) -> None:

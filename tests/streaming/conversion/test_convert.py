@@ -11,7 +11,7 @@ import pytest
 import wfdb
 
 from drivers import Block, Channel, Source, SourceError, StreamInfo, open_recording, synthetic_ecg
-from streaming import Pipeline, Recorder, clean, convert, detect_beats, run_stream
+from streaming import Pipeline, Recorder, analyse, clean, convert, detect_beats, run_stream
 from streaming.cli import main
 from tests.drivers.files.reading import read
 
@@ -55,7 +55,7 @@ def annotations(path):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored") / "run"
-    run_stream(Given(), Recorder(folder), pipeline=Pipeline(FS, mains="off", **CHEAP))
+    run_stream(Given(), Recorder(folder), pipeline=Pipeline(FS, mains="off", analysis=True, **CHEAP))
     return folder
 
 
@@ -126,6 +126,30 @@ def test_a_stored_run_gives_its_own_results_unless_others_are_asked_for(run, tmp
     np.testing.assert_allclose(
         read(tmp_path / "c.csv").lead, clean(SAMPLES[:, 0], FS, mains=50, **CHEAP), atol=1e-6
     )
+
+
+def test_labels_and_episodes_are_annotated_from_a_recording_and_from_a_run(tmp_path):
+    signal, r_peaks = synthetic_ecg(50, FS)
+    signal[r_peaks[40] + 170 : r_peaks[44] + 170] = signal[r_peaks[40] + 170]  # a pause of five intervals
+    signal = np.delete(signal, np.s_[r_peaks[25] - 180 : r_peaks[25] - 80])  # and an early beat
+    signal += np.random.default_rng(0).normal(0, 0.008, len(signal))
+    source = Given(signal, channels=(Channel("II"),))
+    for name, analysis in ("run", True), ("unlabelled", False):
+        run_stream(source, Recorder(tmp_path / name), pipeline=Pipeline(FS, analysis=analysis, **CHEAP))
+        convert(tmp_path / name, tmp_path / f"{name}.edf")
+    write(source, tmp_path / "recording.edf")
+
+    found = analyse(signal, FS, **CHEAP)
+    assert {"N", "S"} <= set(found.beats["label"]) and "pause" in found.episodes["kind"]
+    expected = {(label, sample, 0) for sample, label in found.beats[["sample", "label"]].tolist()}
+    expected |= {(kind, start, end - start) for kind, start, end in found.episodes.tolist()}
+    for name in "run", "unlabelled", "recording":
+        marks = edfio.read_edf(tmp_path / f"{name}.edf").annotations
+        written = {(m.text, round(m.onset * FS), round((m.duration or 0) * FS)) for m in marks}
+        assert {mark for mark in written if mark[0] not in ("flat", "noisy", "Recording ends")} == expected
+
+    assert main(["convert", str(tmp_path / "run"), str(tmp_path / "a.edf"), "--limit", "pause_s=6"]) == 0
+    assert "pause" not in [text for text, _, _ in annotations(tmp_path / "a.edf")[1]]
 
 
 def test_a_replayed_record_keeps_its_adc_zero_and_start_time(run, tmp_path):
