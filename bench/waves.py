@@ -86,6 +86,8 @@ def neurokit(x, fs):
         warnings.simplefilter("ignore")
         trace = nk.ecg_clean(x, sampling_rate=fs)
         peaks = nk.ecg_peaks(trace, sampling_rate=fs)[1]["ECG_R_Peaks"]
+        if len(peaks) < 2:  # its delineator would fail
+            return {name: np.empty(0, int) for name in MARKS}
         found = nk.ecg_delineate(trace, peaks, sampling_rate=fs, method="prominence")[1]
     marks = (np.array(found[f"ECG_{name}"], float) for name in NEUROKIT_NAMES)
     return {name: np.sort(at[np.isfinite(at)]).astype(int) for name, at in zip(MARKS, marks, strict=True)}
@@ -175,7 +177,7 @@ def front_ends(data):
     def sampled_at(fs):
         return lambda _, record: (signal.resample_poly(record.x, fs, record.fs, padtype="line"), fs)
 
-    rates = [(f"{fs} Hz", records, sampled_at(fs)) for fs in (250, 125, 100, 75, 50)]
+    rates = [(f"{fs} Hz", records, sampled_at(fs)) for fs in (250, 125, 100)]
     print_moves([("0.5 to 40 Hz, causal", records, filtered), *rates])
     levels = [[analyse(*xs).medians["st_mv"] for xs in ((r.x, r.fs), filtered(0, r))] for r in records]
     low, median, high = 1000 * np.nanpercentile(np.diff(np.array(levels, float)), [5, 50, 95])

@@ -21,11 +21,12 @@ if TYPE_CHECKING:
     from streaming.profiler.emulated import profile_target
     from streaming.profiler.host import profile
     from streaming.run import run_stream
-    from streaming.waves import PWave, PWaves, smooth_wave
+    from streaming.waves import FoundPWave, PWave, PWaves, p_wave_variability, smooth_wave
 
 __all__ = [
     "Analysis",
     "Conversion",
+    "FoundPWave",
     "JsonLines",
     "LiveView",
     "LslOutlet",
@@ -41,6 +42,7 @@ __all__ = [
     "convert",
     "detect_beats",
     "measures",
+    "p_wave_variability",
     "profile",
     "profile_device",
     "profile_target",
@@ -68,6 +70,6 @@ __getattr__, __dir__ = lazy_names(
         "streaming.profiler.emulated": ["profile_target"],
         "streaming.profiler.host": ["profile"],
         "streaming.run": ["run_stream"],
-        "streaming.waves": ["PWave", "PWaves", "smooth_wave"],
+        "streaming.waves": ["FoundPWave", "PWave", "PWaves", "p_wave_variability", "smooth_wave"],
     },
 )

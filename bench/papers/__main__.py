@@ -1,6 +1,6 @@
 """Reruns the papers' experiments: python -m bench.papers DATA_FOLDER
 
-The folder holds PhysioNet's mitdb, nstdb and adfecgdb, each in a folder of that name.
+The folder holds PhysioNet's mitdb, nstdb, ludb and adfecgdb, each in a folder of that name.
 """
 
 import argparse
@@ -13,6 +13,8 @@ EXPERIMENTS = {
     "tvd": tvd.table,
     "p-waves": qvr.p_waves,
     "mixed-noise": qvr.mixed_noise,
+    "segments": qvr.found_segments,
+    "found-p-waves": qvr.found_p_waves,
     "sbmm": sbmm.motion_artefact,
     "windowing": qvr.windowing,
     "tvd-windowing": tvd.windowing,

@@ -5,12 +5,14 @@ import itertools
 import numpy as np
 from scipy import signal
 
+from bench.denoising import RECORDS, reference_of, with_noise
 from bench.papers.common import FS, print_table, read
 from bench.papers.formulas import published_qvr, rows_near
+from bench.waves import ludb
 from drivers.synthetic import synthetic_ecg
 from streaming import clean, measures
 from streaming.detection import detect_beats
-from streaming.waves import smooth_wave
+from streaming.waves import PWaves, smooth_wave
 
 P_FS, P_TONES_HZ, P_TRIALS = 2048, (60, 80, 120), 100
 TONES_HZ, TONES_WIDTH_HZ = (30, 50), 6
@@ -95,6 +97,55 @@ def mixed_noise(folder, figures):
         "qvr (grey: the record, less its baseline)": results["jointly with ν = 40"][shown],
     }
     figures.draw("qvr", FS, traces, reference[shown])
+
+
+def found_segments(folder, _):
+    """SNR in dB of `qvr` with fixed and with found segments: the median over 60 s of twelve records"""
+    muscle, rows = read(folder / "nstdb" / "ma", 60), []
+    white = np.random.default_rng(0).normal(size=len(muscle))
+    records = [reference_of(read(folder / "mitdb" / name, 60), FS) for name in RECORDS]
+    references = [clean(x, FS, "baseline", corner_hz=0.955, mains="off") for x in records]
+    for title, noise, ratio_db in (
+        ("None", white, np.inf),
+        ("White, 10 dB", white, 10),
+        ("`ma`, 12 dB", muscle, 12),
+    ):
+        for scale in (1, 5):
+            lams = {"lam_iso": 3 * scale, "lam_p": scale, "lam_t": scale, "mains": "off"}
+            snrs = [
+                [
+                    measures.snr_db(
+                        true, clean(with_noise(x, noise, ratio_db), FS, "qvr", segments=kind, **lams)
+                    )
+                    for kind in ("fixed", "found")
+                ]
+                for x, true in zip(records, references, strict=True)
+            ]
+            gains = np.diff(snrs).ravel()
+            medians = [f"{snr:.1f}" for snr in np.median(snrs, axis=0)]
+            rows.append([title, f"× {scale}", *medians, f"{gains.min():+.1f} to {gains.max():+.1f}"])
+    print_table(["Noise", "The paper's λ", "Fixed", "Found", "Gain, record by record"], rows)
+
+
+def found_p_waves(folder, _):
+    """`PWaves` on LUDB's lead ii, beside the cardiologists' P waves"""
+    records, rows = ludb(folder), []
+    for kind in ("fixed", "found"):
+        overlaps, empty = [], 0
+        for record in records:
+            stream, (first, last) = PWaves(record.fs, segments=kind), record.span
+            onsets, peaks, ends = (record.marks[f"p_{mark}"] for mark in ("onset", "peak", "end"))
+            for _, start, samples in stream.push(record.x) + stream.flush():
+                end = start + len(samples)
+                if not ((start <= peaks) & (peaks < end)).any():
+                    empty += first <= start and end <= last
+                elif len(onsets) == len(ends):
+                    shared = np.minimum(ends, end) - np.maximum(onsets, start)
+                    overlaps.append((shared / (np.maximum(ends, end) - np.minimum(onsets, start))).max())
+        marked = sum(len(record.marks["p_peak"]) for record in records)
+        shares = len(overlaps) / marked, empty / (empty + len(overlaps)), np.mean(overlaps)
+        rows.append([kind, *(f"{share:.0%}" for share in shares)])
+    print_table(["Segments", "P waves caught", "Segments without one", "Overlap, over the union"], rows)
 
 
 def windowing(folder, _):

@@ -171,4 +171,6 @@ def _label(stage: Stage, beat: Waiting, r_tick: int, record: AnalysedBeat) -> No
 
 @inline
 def _interval_ticks(stage: Stage, samples: int) -> int:
-    return nearest(real(samples) * stage.resampler.ticks_per_sample) if samples < stage.memory else UNKNOWN
+    if samples >= stage.memory:
+        return UNKNOWN
+    return max(nearest(real(samples) * stage.resampler.ticks_per_sample), 1)

@@ -56,3 +56,4 @@ class Design(Generic[T]):
     rings: int = 2
     detects: bool = True  # if not, the preset reports beats and states itself
     template: Callable[[T, int], Samples | None] | None = None  # of the state and a lead
+    process: Callable[..., tuple[int, int, int]] | None = None  # a block kernel in place of the preset's own

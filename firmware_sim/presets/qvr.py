@@ -6,7 +6,7 @@ windows and blended. The smoothing that follows is the exact streaming solve, wi
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,8 @@ def design(
     reject_hz: Sequence[float],
     reject_width_hz: float,
     nu: float,
-) -> Design[State]:
+    segments: str,
+) -> Design[Any]:
     baseline, configs = baseline_init(fs, corner_hz, leads), allocate(Config)
     (hop, baseline_lag), config = baseline.timing, configs[0]
     config.lams, config.nu = np.array([lam_iso, lam_t, lam_p, lam_qrs]) * (fs / PAPER_FS) ** 2, nu
@@ -68,21 +69,41 @@ def design(
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length)  # its squares add up to 1 over the overlap
     smoother = qvr_init(0.0, hop, ahead, leads)
     state = State(configs, np.array([0]), baseline, smoother, rejector, taper, np.zeros((3, length)))
-    return Design(hop, int(config.smoothing_lag) + ahead * hop, state, rings=5)
+    fixed = Design(hop, int(config.smoothing_lag) + ahead * hop, state, rings=5)
+    if segments == "fixed":
+        return fixed
+    from firmware_sim.presets.qvr_found import with_found_segments  # which is built on this module
+
+    return with_found_segments(fixed, fs)
 
 
 @step
 def advance(stream: Stream, rings: Samples, state: State, reports: Reports) -> None:
-    config, hop, newest = state.config[0], stream.hop, stream.now - stream.hop
-    lams, marked = rings[0, LAM], newest - config.marking_lag
-    mark_segments(stream.beats, stream.beat_count, stream.fs, config.lams, marked, hop_at(lams, marked, hop))
+    config, hop = state.config[0], stream.hop
+    remove_baselines(stream, rings, state)
+    start = stream.now - hop - config.marking_lag
+    lams = hop_at(rings[0, LAM], start, hop)
+    mark_segments(stream.beats, stream.beat_count, stream.fs, config.lams, start, lams)
+    smooth(stream, rings, state)
+
+
+@inline
+def remove_baselines(stream: Stream, rings: Samples, state: State) -> None:
+    for lead in range(len(rings)):
+        baseline_process(state.baseline, lead, rings[lead, INPUT], rings[lead, CORRECTED], stream.now)
+
+
+@inline
+def smooth(stream: Stream, rings: Samples, state: State) -> None:
+    """Rejects and smooths as far as the segments have been marked."""
+    config, hop, lams = state.config[0], stream.hop, rings[0, LAM]
+    marked = stream.now - hop - config.marking_lag
     state.since_window[0] += hop
     window_is_due = 2 * state.since_window[0] == config.window
     if window_is_due:
         state.since_window[0] = 0
 
     for lead in range(len(rings)):
-        baseline_process(state.baseline, lead, rings[lead, INPUT], rings[lead, CORRECTED], stream.now)
         if window_is_due:
             _reject(rings[lead], lams, state, marked + hop - config.window)
         _smooth_segments(stream, rings[lead], lams, state, lead)

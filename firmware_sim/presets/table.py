@@ -89,7 +89,7 @@ class Preset:
         design = self.module.design(config.fs, config.leads, **self.checked(parameters))
         if not design.detects and config.beat_lead != 0:
             raise ValueError(f"the {self.name} preset picks its own leads: leave beat_lead out")
-        return Chain(self.module.process, design, config)
+        return Chain(design.process or self.module.process, design, config)
 
     def checked(self, given: Mapping[str, object]) -> dict[str, object]:
         """Every parameter's value: the given one if it is in range, or else its default."""
@@ -110,6 +110,7 @@ class Preset:
 
 REJECT_HZ = Numbers("reject_hz", 0, 10_000, most=16)
 REJECT_WIDTH_HZ = Parameter("reject_width_hz", 2.0, 0, 20)
+SEGMENTS = Choice("segments", ("fixed", "found"))
 NU = Parameter("nu", 40.0, 0, 100_000)
 TEMPLATES = Parameter("templates", 16, 2, 16, firmware_default=3)
 AVERAGED_BEATS = Parameter("averaged_beats", 1, 1, 64, firmware_default=12)
@@ -157,6 +158,7 @@ _TABLE = (
             REJECT_HZ,
             REJECT_WIDTH_HZ,
             NU,
+            SEGMENTS,
         ),
     ),
     Preset(

@@ -56,7 +56,8 @@ def test_a_rate_too_low_for_the_waves_gives_beats_without_marks():
     ids=["fast", "slow", "long QT", "short QT", "long PR", "short PR", "wide", "inverted", "tall T"],
 )
 def test_unusual_beats_are_not_pulled_to_the_usual(beat):
-    records, truth = analysed([replace(beat, rr=0.8)] + [beat] * 14)
+    x, truth = draw([beat] * 15, FS)
+    records = analyse(x, FS, beats=np.rint(beat.rr * FS * np.arange(1, 16)).astype(int)).beats
     assert_marks(records[2:], {name: times[2:] for name, times in truth.items()}, within_s=0.025)
 
 
@@ -107,6 +108,11 @@ def test_a_ventricular_beat_is_wide_and_has_no_p_wave():
     assert (records["p_peak"][4::2] == -1).all()
     assert (records["p_peak"][5::2] > 0).all()
     np.testing.assert_allclose(records["qrs_ms"][4::2], 160, atol=20)
+
+
+def test_a_t_wave_that_the_next_beat_cuts_off_has_no_end():
+    records, _ = analysed([USUAL] * 10 + [replace(VENTRICULAR, rr=0.36), Drawn(rr=1.44), USUAL])
+    assert (records["t_end"][8] > 0, records["t_end"][9]) == (True, -1)
 
 
 def test_fibrillation_has_no_pr_interval():

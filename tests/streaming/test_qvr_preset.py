@@ -5,9 +5,10 @@ import pytest
 
 from bench.papers.formulas import dense_qvr, published_qvr, rows_near
 from drivers.synthetic import synthetic_ecg
-from streaming import Pipeline, clean
+from streaming import Pipeline, analyse, clean
 from streaming.measures import correlation, snr_gain_db
-from streaming.waves import PWaves, smooth_wave
+from streaming.waves import PWaves, p_wave_variability, smooth_wave
+from tests.streaming.drawn_beats import Drawn, draw
 
 
 @pytest.mark.parametrize("fs", [128, 360])
@@ -116,3 +117,39 @@ def test_each_beat_gives_its_own_p_wave_whatever_the_split():
             assert correlation(x[span], samples) > 0.95 and snr_gain_db(x[span], noisy[span], samples) > 8
     for wave, same in zip(waves, p_waves_of(noisy, fs, pieces=997, lam=60), strict=True):
         np.testing.assert_array_equal(wave.samples, same.samples)
+
+
+def test_found_segments_spare_a_wide_qrs_and_keep_any_split():
+    true = draw([Drawn(qrs=0.16, qt=0.46)] * 16, 360, noise_mv=0)[0]
+    noisy = true + np.random.default_rng(0).normal(0, 0.02, len(true))
+    settings = {"mains": "off", "lam_iso": 30, "lam_p": 10, "lam_t": 10}
+    reference = clean(true, 360, "baseline", corner_hz=0.955, mains="off")
+    fixed, found = (clean(noisy, 360, "qvr", segments=kind, **settings) for kind in ("fixed", "found"))
+    assert np.std(found - reference) < np.std(fixed - reference)
+
+    pipeline = Pipeline(360, preset="qvr", segments="found", **settings)
+    pieces = [pipeline.push(block).clean for block in np.array_split(noisy, 700)]
+    np.testing.assert_array_equal(np.concatenate([*pieces, pipeline.flush().clean]), found)
+
+
+def test_found_p_waves_are_the_drawn_ones_and_none_else():
+    x, truth = draw([Drawn(), Drawn(p=0.12, p_mv=0.2)] * 6 + [Drawn(p_mv=0)] * 4, 500)
+    stream = PWaves(500, segments="found", lam=1)
+    waves = [wave for block in np.array_split(x, 300) for wave in stream.push(block)] + stream.flush()
+    np.testing.assert_allclose([start / 500 for _, start, _ in waves], truth["p_onset"][:12], atol=0.015)
+    assert [wave.duration_ms for wave in waves] == [2 * (len(wave.samples) - 1) for wave in waves]
+    for count, duration_ms, amplitude in p_wave_variability(waves), p_wave_variability(analyse(x, 500).beats):
+        assert count == 12
+        assert duration_ms == pytest.approx((110, 10, 20), rel=0.3)
+        assert amplitude == pytest.approx((0.175, 0.026, 0.05), rel=0.25)
+
+
+def test_variability_needs_found_waves():
+    assert np.isnan(p_wave_variability([]).amplitude).all()
+    with pytest.raises(ValueError, match='segments="found"'):
+        p_wave_variability(PWaves(360).push(synthetic_ecg(10, 360)[0]))
+
+
+def test_the_firmware_refuses_found_segments():
+    with pytest.raises(ValueError, match="only its fixed segments"):
+        Pipeline(250, preset="qvr", segments="found", firmware=True)

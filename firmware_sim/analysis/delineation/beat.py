@@ -29,15 +29,17 @@ QRS_AFTER = ticks(200)
 LONGEST_PR = ticks(400)
 SHORTEST_ROOM = ticks(56)  # no wave is looked for in less
 P_SMOOTHING = ticks(16)  # to each side
+P_LEVERAGE = f32(1.8)  # the middle of a flank is about half as far from the peak as its bound is
 T_SMOOTHING = ticks(20)
 USUAL_T_FLANK = f32(80)  # ticks after the R peak at 60 bpm; it follows the root of the R-R interval
+T_FOOT = ticks(40)  # from there to the end
 T_CLEARANCE = f32(0.25)  # of the next R-R interval, which is left to that beat's P wave and QRS
 SMALLEST_WAVE = f32(0.007)  # of the QRS's height
 T_COHERENCE = f32(1.1)  # the least, for a template's wave to count
-P_COHERENCE = f32(0.23)
+P_COHERENCE = f32(0.2)
 IRREGULAR_DOUBT = f32(250)  # times the irregularity squared: fibrillation can mimic a P wave
 MOST_IRREGULARITY = f32(0.31)  # that one beat adds
-P_SNR = f32(0.5)  # the least power of a template's P wave in the beat, over that of the rest of the diastole
+P_SNR = f32(0.65)  # the least power of a template's P wave in the beat, over that of the rest of the diastole
 LONE_P_SNR = f32(15)  # and of one that no template confirms
 AROUND_QRS = ticks(100)
 QRS_SNR = f32(6)  # the least power of a QRS, over that around it: noise that passed for a beat has no waves
@@ -54,7 +56,7 @@ def delineate(
     delineator.rr_before, delineator.rr_after = rr_before if unbroken else UNKNOWN, rr_after
     _track_rhythm(delineator)
     take_beat(delineator, resampler, r_tick)
-    if delineator.resolves_waves and delineator.first < R_AT - 8 and delineator.last > R_AT + 8:
+    if delineator.resolves_waves and delineator.first < R_AT < delineator.last:
         match_template(delineator)
         if delineator.shift:
             take_beat(delineator, resampler, r_tick + delineator.shift)
@@ -100,7 +102,7 @@ def _find_waves(delineator: Delineator, template: Template) -> None:
     # The atria have the stretch from the end of the last T wave. If that was not found, this one stands in.
     t_end = delineator.previous_t_end
     if t_end == 0:
-        t_end = nearest(delineator.t.end) - R_AT if delineator.t.found else nearest(usual_flank) + 10
+        t_end = nearest(delineator.t.end) - R_AT if delineator.t.found else nearest(usual_flank) + T_FOOT
     rr = delineator.rr_before if delineator.rr_before != UNKNOWN else nearest(delineator.mean_rr)
     diastole = max(delineator.first, R_AT - rr + t_end)
     learn(template, slopes, diastole, first)
@@ -132,13 +134,12 @@ def _find_t(
     for i in range(onset, first):
         isoelectric -= template.slopes[i]
     find_t(delineator.usual, first, last, usual_flank, isoelectric, t)
-    coherence, changed = follow_wave(delineator, template, template.t, first, last, t)
-    changed |= template.weights[first] == ONE
+    coherence, changed = follow_wave(delineator, template, template.t, first, last, ONE, t)
+    changed |= template.weights[first] == ONE  # a new template is the beat itself
     if changed:
         find_t(delineator.own, first, last, usual_flank, isoelectric, t)
-    cut_short = last == delineator.last and max(t.end - real(R_AT), usual_flank) > real(
-        last - R_AT - SHORTEST_ROOM
-    )
+    latest = max(t.end, real(R_AT) + usual_flank) + real(SHORTEST_ROOM) if last == delineator.last else t.end
+    cut_short = latest >= real(last - 2)  # by a gap, or by the next beat
     t.found &= abs(t.height) > SMALLEST_WAVE * delineator.qrs.height and not cut_short
     t.found &= (changed or coherence > T_COHERENCE) and delineator.qrs.end < t.peak < t.end
 
@@ -150,7 +151,7 @@ def _find_p(delineator: Delineator, template: Template, diastole: int, last: int
     smooth(template.slopes, first, last, P_SMOOTHING, delineator.usual)
     smooth(delineator.slopes, diastole, last, P_SMOOTHING, own)
     find_p(delineator.usual, first, last, p)
-    coherence, changed = follow_wave(delineator, template, template.p, first, last, p)
+    coherence, changed = follow_wave(delineator, template, template.p, first, last, P_LEVERAGE, p)
     doubt = ONE + IRREGULAR_DOUBT * delineator.irregularity * delineator.irregularity
     p.found &= coherence > P_COHERENCE * doubt and not _p_snr(own, p, diastole, last) < P_SNR * doubt
     if changed or not p.found:

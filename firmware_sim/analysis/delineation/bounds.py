@@ -1,7 +1,8 @@
 """Where a wave begins and ends on one trace, which is a template or a single beat.
 
 Nothing here prefers one sign, so an inverted lead gives the same marks. The constants were tuned on the
-records that bench/waves.py does not hold back. An offset moves a bound to where cardiologists put it.
+records that bench/waves.py does not hold back. An offset moves a bound by so many ticks, to where
+cardiologists put it on average.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from firmware_sim.core.jit import inline, step
 from firmware_sim.core.structs import Array
 
 QRS_CORE = ticks(112)  # a steep tick this near to the R peak belongs to the QRS, whatever lies between
-WIDE_QRS_CORE = ticks(168)
+WIDE_QRS_CORE = ticks(168)  # or this near, if the R peak lies at one end of a wide QRS
 MOST_STEP = f32(0.7)  # of its height, from the level before a QRS to that after it
 CORE_SHARE = f32(0.36)  # of the greatest activity: what is steep,
 QRS_ONSET_SHARE = f32(0.06)  # and what still counts as QRS

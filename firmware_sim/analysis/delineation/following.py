@@ -17,9 +17,17 @@ LASTING_CHANGE = 3  # after so many beats in a row, the template takes the new w
 
 @step
 def follow_wave(
-    delineator: Delineator, template: Template, scatter: Scatter, first: int, last: int, wave: Wave
+    delineator: Delineator,
+    template: Template,
+    scatter: Scatter,
+    first: int,
+    last: int,
+    leverage: float,
+    wave: Wave,
 ) -> tuple[float, bool]:
     """Moves the marks of a wave of `delineator.usual` to where `delineator.own` has them, flank by flank.
+
+    As the wave widens, its bounds move `leverage` times as far as its flanks do.
 
     Returns the wave's coherence, and whether it has changed in this beat. The coherence is its power over its
     scatter, or 0 if it has gone.
@@ -32,9 +40,14 @@ def follow_wave(
 
     early = _follow(usual, own, onset - 2, peak + 1, MOST_FOLLOWED)
     late = _follow(usual, own, peak, end + 1, MOST_FOLLOWED)
-    wave.onset, wave.peak, wave.end = wave.onset + early, wave.peak + HALF * (early + late), wave.end + late
+    moved, widened = HALF * (early + late), HALF * (late - early) * leverage
+    wave.onset, wave.peak, wave.end = (
+        wave.onset + moved - widened,
+        wave.peak + moved,
+        wave.end + moved + widened,
+    )
 
-    shift, per_tick = nearest(HALF * (early + late)), ONE / real(end - onset)
+    shift, per_tick = nearest(moved), ONE / real(end - onset)
     power = per_tick * dot(usual, usual, onset, end, 0)
     shared = per_tick * dot(usual, own, onset, end, shift)
     misfit = per_tick * distance(usual, own, onset, end, shift)

@@ -51,6 +51,8 @@ def new_pipeline_stage(fs: float, settings: ChainSettings) -> Stage:
 
 def pipeline_stage(preset: str, chain: Chain, config: ChainConfig) -> Stage:
     """`chain` is a new one of this preset. Its state is copied."""
+    if chain.design.process:
+        raise ValueError(f"as firmware, the {preset} preset has only its fixed segments")
     hop, lag, fs = chain.design.hop, chain.design.lag, config.fs
     reports = np.zeros(most_beats(hop, fs), BEAT), np.zeros(most_changes(hop, fs), STATE_CHANGE)
     state = State(cast(Any, chain.state), allocate(Call), np.zeros(hop * config.leads), *cast(Any, reports))

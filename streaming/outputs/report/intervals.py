@@ -33,7 +33,7 @@ ROWS = {**INTERVALS, "p_ms": "P duration", "p_mv": "P height", "st_mv": "ST leve
 NOTES = (
     "One lead, measured by a program. Check the marks before you use a figure.",
     "QTc is by Fridericia's formula. ST is taken 60 ms after the QRS.",
-    "A board that filters below 0.5 Hz bends the ST segment.",
+    "A board's own 0.5 Hz high-pass filter bends the ST segment.",
 )
 
 
@@ -89,7 +89,7 @@ def _draw_beat(sheet: Sheet, run: StoredRun, beat: MedianBeat, morphology: int) 
             axes.plot([at_mm[start], at_mm[end]], [bar_mm] * 2, color=INK, linewidth=0.8, marker="|")
             axes.text(at_mm[end] + 0.4, bar_mm, f"{INTERVALS[name]} {ms:.0f} ms", va="center", size=7.5)
     scale = scale_label(gain, run.calibrated)
-    sheet.text(0, 135, f"{counted(beat.beats, 'beat')} of class {morphology}. {scale}, enlarged.", FAINT)
+    sheet.text(0, 135, f"{counted(beat.beats, 'beat')} of class {morphology}, at {scale}, enlarged.", FAINT)
 
 
 def _table(sheet: Sheet, run: StoredRun) -> None:
