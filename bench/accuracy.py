@@ -41,10 +41,11 @@ class Score:
     def line(self, name):
         missed, false = (self.counts[key] - self.counts["matched"] for key in ("labelled", "found"))
         counts = f"{self.counts['labelled']:>8}{missed:>8}{false:>8}"
-        return f"{name:<28}{counts}{self.f1:>9.3f}{self.timing_p95_ms:>8.1f}"
+        shares = f"{self.percent('matched', 'labelled'):>8.2f}{self.percent('matched', 'found'):>8.2f}"
+        return f"{name:<28}{counts}{shares}{self.f1:>9.3f}{self.timing_p95_ms:>8.1f}"
 
 
-HEADING = f"{'':<28}{'beats':>8}{'missed':>8}{'false':>8}{'F1 %':>9}{'p95 ms':>8}"
+HEADING = f"{'':<28}{'beats':>8}{'missed':>8}{'false':>8}{'Se %':>8}{'+P %':>8}{'F1 %':>9}{'p95 ms':>8}"
 
 
 def score_peaks(reference, peaks, fs):
@@ -76,19 +77,20 @@ def score_beats(reference, beats, fs):
 
 def live_beats(x, fs):
     """The beats of the streaming engine, fed ten seconds at a time."""
-    pipeline = Pipeline(fs, preset="baseline")
+    pipeline = Pipeline(fs, preset="baseline", leads=x.shape[1] if x.ndim > 1 else 1, beat_lead="all")
     blocks = np.split(x, range(0, len(x), round(10 * fs)))
     return np.concatenate([*(pipeline.push(block).beats for block in blocks), pipeline.flush().beats])
 
 
 def read_records(folder, lead=0, names=()):
-    """Yields each labelled record's name, one lead, its rate and its labels."""
+    """Yields each labelled record's name, one lead or "all", its rate and its labels."""
     import wfdb
 
     for record in labelled_records(folder):
         if not names or record.name in names:
-            signals = wfdb.rdrecord(str(record), channels=[lead])
-            yield record.name, signals.p_signal[:, 0], signals.fs, reference_beats(record)
+            signals = wfdb.rdrecord(str(record))
+            x = signals.p_signal if lead == "all" else signals.p_signal[:, int(lead)].copy()
+            yield record.name, x, signals.fs, reference_beats(record)
 
 
 def peers():
@@ -119,13 +121,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", help="WFDB records with .atr labels")
     parser.add_argument("records", nargs="*", help="only these")
-    parser.add_argument("--lead", type=int, default=0)
+    parser.add_argument("--lead", default=0, help="an index, or all")
     parser.add_argument("--peers", action="store_true", help="score sleepecg and NeuroKit2 too")
     parser.add_argument(
         "--xqrs", action="store_true", help="score wfdb's xqrs too; it takes seconds a record"
     )
     args = parser.parse_args()
     others = (peers() if args.peers else {}) | ({"wfdb xqrs": xqrs} if args.xqrs else {})
+    if others and args.lead == "all":
+        parser.error("the peers take one lead")
     warnings.simplefilter("ignore")
 
     total, their_totals = Score(), dict.fromkeys(others, Score())

@@ -86,6 +86,20 @@ def likely_leads(channels: Sequence[Channel], without: Sequence[int] = ()) -> li
     ]
 
 
+def ecg_beside(channels: Sequence[Channel], lead: int) -> list[int]:
+    """The other channels that are named as ECG, or that differ from this one's name only by a number."""
+    stem = channels[lead].name.rstrip("0123456789")
+    return [
+        index
+        for index, channel in enumerate(channels)
+        if index != lead
+        and (
+            content_of(channel.name) is Content.ECG
+            or (stem and channel.name.rstrip("0123456789") == stem and channel.unit == MILLIVOLTS)
+        )
+    ]
+
+
 def advances(values: Samples) -> bool:
     """Whether a channel climbs like a clock or a counter, which no signal does."""
     steps = np.diff(values[~np.isnan(values)])

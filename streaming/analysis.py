@@ -32,9 +32,12 @@ def analyse(
 ) -> Analysis:
     """Finds the beats of a recording, of shape (n,) or (n, leads), their waves and labels, and its episodes.
 
-    The keywords are Pipeline's. `beats` are R-peak indices to use in place of the detector's.
+    The keywords are Pipeline's, but `beat_lead` is "all" unless given.
+    `beats` are R-peak indices to use in place of the detector's.
     """
-    results = whole_recording(x, fs, beats, {**settings, "preset": preset, "analysis": True})
+    results = whole_recording(
+        x, fs, beats, {"beat_lead": "all", **settings, "preset": preset, "analysis": True}
+    )
     waves, told = [NO_WAVES], [NO_EPISODES]
     for result in results:
         waves.append(result.waves)

@@ -10,6 +10,7 @@ from firmware_sim.analysis.limits import RANGES, Limits
 from firmware_sim.core.events import BEAT, MORPHOLOGY_CLASSES
 from firmware_sim.presets.table import Parameter
 
+BeatLead = int | Literal["all"]
 Mains = Literal["auto", "off", 50, 60]
 
 _MAINS: dict[object, Mains] = {"auto": "auto", "off": "off", 50: 50, 60: 60, "50": 50, "60": 60}
@@ -80,3 +81,14 @@ def as_beats(beats: ArrayLike, end: int, previous: int | None, fs: float) -> NDA
     if (records["morphology"] >= MORPHOLOGY_CLASSES).any():
         raise ValueError(f"a beat's morphology must be below {MORPHOLOGY_CLASSES}")
     return records
+
+
+def checked_beat_lead(beat_lead: object, leads: int) -> int:
+    """The lead's index. With "all", the first lead places the marks where it can."""
+    if not isinstance(beat_lead, str):
+        return int(Parameter("beat_lead", 0, 0, leads - 1).checked(beat_lead))
+    if beat_lead != "all":
+        raise ValueError(
+            f'beat_lead must be "all" or a whole number from 0 to {leads - 1}, not {beat_lead!r}'
+        )
+    return 0

@@ -13,7 +13,15 @@ from firmware_sim.core.events import NO_EPISODES, NO_WAVES, SignalState
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.export.settings import firmware_parameters
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, preset_named
-from streaming.arguments import Mains, as_beats, as_samples, checked_limits, checked_mains
+from streaming.arguments import (
+    BeatLead,
+    Mains,
+    as_beats,
+    as_samples,
+    checked_beat_lead,
+    checked_limits,
+    checked_mains,
+)
 from streaming.compile_time import noting_compile_time
 
 _RATE = Parameter("fs", 360.0, 40, 20_000)
@@ -58,10 +66,10 @@ class Pipeline:
     """Cleans an ECG and finds its beats, block by block, in fixed memory.
 
     Any split of the input into blocks gives the same output, bit for bit. Beats are looked for in
-    `beat_lead`; if that is None, the caller gives them to `push`. With `analysis`, each beat's waves and
-    label are found too, in `wave_lead` or else the beats' lead, and the episodes that pass `limits`. With
-    `firmware`, the chain is the one that `export` builds: in single precision, and with fewer templates.
-    Other keywords go to the preset.
+    `beat_lead`, or in "all"; if that is None, the caller gives them to `push`. With `analysis`, each beat's
+    waves and label are found too, in `wave_lead` or else the beats' lead, and the episodes that pass
+    `limits`. With `firmware`, the chain is the one that `export` builds: in single precision, and with fewer
+    templates. Other keywords go to the preset.
     """
 
     def __init__(
@@ -71,7 +79,7 @@ class Pipeline:
         preset: str = DEFAULT_PRESET,
         mains: Mains = "auto",
         leads: int = 1,
-        beat_lead: int | None = 0,
+        beat_lead: BeatLead | None = 0,
         analysis: bool = False,
         wave_lead: int | None = None,
         limits: Mapping[str, float] | None = None,
@@ -82,11 +90,10 @@ class Pipeline:
         self._leads = int(_LEADS.checked(leads))
         self._mains = checked_mains(mains)
         self._preset = preset_named(preset)
-        self._firmware = _checked_firmware(firmware, beat_lead)
+        self._firmware = _checked_firmware(firmware, beat_lead, self._leads)
         self._parameters = (firmware_parameters if firmware else Preset.checked)(self._preset, parameters)
-        if beat_lead is not None:
-            beat_lead = int(Parameter("beat_lead", 0, 0, self._leads - 1).checked(beat_lead))
-        self._beat_lead = beat_lead
+        self._all_leads = isinstance(beat_lead, str)
+        self._beat_lead = None if beat_lead is None else checked_beat_lead(beat_lead, self._leads)
         self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
         if limits and not analysis:
             raise ValueError("limits needs analysis=True")
@@ -109,7 +116,7 @@ class Pipeline:
 
     def _new_chain(self, config: ChainConfig) -> Chain:
         if not self._firmware:
-            return self._preset.chain(config, self._parameters)
+            return self._preset.chain(config, self._parameters, self._all_leads)
         from firmware_sim.export.chain_on_host import FirmwareChain
 
         return FirmwareChain(self._preset, config, self._parameters)
@@ -153,8 +160,8 @@ class Pipeline:
         There is a round of stages for each hop that the block touches. "prepare" is this method's own
         work, and "call" is a call of the kernel that does nothing.
         """
-        if self._beat_lead is None:
-            raise ValueError("only a pipeline that finds its own beats can be run in stages")
+        if self._beat_lead is None or (self._all_leads and self._leads > 1):
+            raise ValueError("only a pipeline that finds its own beats, in one lead, can be run in stages")
         return self._result(self._chain.process_in_stages(self._interleaved(block), lap))
 
     @property
@@ -186,7 +193,7 @@ class Pipeline:
             chosen |= {"analysis": True, "wave_lead": self._wave_lead, "limits": self._limits._asdict()}
         if self._firmware:
             chosen["firmware"] = True
-        return chosen | {"beat_lead": self._beat_lead} | self._parameters
+        return chosen | {"beat_lead": "all" if self._all_leads else self._beat_lead} | self._parameters
 
     @property
     def state_bytes(self) -> int:
@@ -232,11 +239,13 @@ class Pipeline:
         return Result(shaped, beats, states)
 
 
-def _checked_firmware(firmware: object, beat_lead: int | None) -> bool:
+def _checked_firmware(firmware: object, beat_lead: BeatLead | None, leads: int) -> bool:
     if not isinstance(firmware, bool | np.bool_):
         raise ValueError(f"firmware must be True or False, not {firmware!r}")
     if firmware and beat_lead is None:
         raise ValueError("the firmware finds its own beats: give it none")
+    if firmware and beat_lead == "all" and leads > 1:
+        raise ValueError("the firmware finds its beats in one lead: name that lead, not all")
     return bool(firmware)
 
 

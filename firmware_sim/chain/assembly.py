@@ -16,6 +16,7 @@ from firmware_sim.mains import mains_init
 
 Events = tuple[Records, Records]  # buffers for beats, and for changes of state
 Finished = tuple[Samples, Records, Records]  # clean samples, interleaved; beats; changes of state
+StreamField = Literal["now", "emitted", "state", "heart_rate_bpm", "beats", "beat_count"]
 
 _USUAL_BLOCK_S = 10  # a longer block borrows buffers for its events, so that the chain does not grow for good
 _NO_SAMPLES, _NO_BEATS, _NO_CHANGES = NOTHING = np.empty(0), np.empty(0, BEAT), np.empty(0, STATE_CHANGE)
@@ -64,7 +65,7 @@ class Chain:
             _MACHINE_CODE[self._source] = cast(Any, self._source).compile(tuple(map(numba.typeof, arguments)))
         self._kernel = _MACHINE_CODE[self._source]
 
-    def read(self, field: Literal["now", "emitted", "state", "heart_rate_bpm", "beats", "beat_count"]) -> Any:
+    def read(self, field: StreamField) -> Any:
         """A field of the stream. Reading it as an attribute would take longer than a short block does."""
         return cast(Records, self.state[0])[field][0]
 

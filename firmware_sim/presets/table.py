@@ -82,14 +82,21 @@ class Preset:
     def module(self) -> ModuleType:
         return importlib.import_module(f"firmware_sim.presets.{self.name.replace('-', '_')}")
 
-    def chain(self, config: "ChainConfig", parameters: Mapping[str, object]) -> "Chain":
+    def chain(
+        self, config: "ChainConfig", parameters: Mapping[str, object], all_leads: bool = False
+    ) -> "Chain":
         """A new stream through this preset. Parameters that are not given take their defaults."""
         from firmware_sim.chain.assembly import Chain
 
         design = self.module.design(config.fs, config.leads, **self.checked(parameters))
         if not design.detects and config.beat_lead != 0:
             raise ValueError(f"the {self.name} preset picks its own leads: leave beat_lead out")
-        return Chain(design.process or self.module.process, design, config)
+        process = design.process or self.module.process
+        if all_leads and design.detects and config.leads > 1:
+            from firmware_sim.chain.all_leads import AllLeadsChain
+
+            return AllLeadsChain(process, design, config)
+        return Chain(process, design, config)
 
     def checked(self, given: Mapping[str, object]) -> dict[str, object]:
         """Every parameter's value: the given one if it is in range, or else its default."""

@@ -46,8 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME|INDEX",
-        help="a channel to process, by name or by index from 0; may be repeated; beats come from the first"
-        " (default: the board's ECG channel)",
+        help="a channel to process, by name or by index from 0; may be repeated; beats come from the first,"
+        " unless --beat-lead is all (default: the board's ECG channel)",
     )
     parser.add_argument(
         "--gain",

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser,
         "FILE",
         lead_help="a channel to process, by name or by index from 0, or the label of its rows; may be"
-        " repeated; beats come from the first"
+        " repeated; beats come from the first, unless --beat-lead is all"
         " (default: the first ECG channel, or every abdominal one with --preset fetal)",
     )
     parser.add_argument(

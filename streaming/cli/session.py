@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -88,12 +89,25 @@ def add_limit_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_beat_lead_argument(parser: argparse.ArgumentParser) -> None:
+    """The flag that `with_beat_leads` and `open_pipeline` read."""
+    parser.add_argument_group("several leads").add_argument(
+        "--beat-lead",
+        choices=("first", "all"),
+        default="first",
+        help="find the beats in the first lead, or in all leads together; without --lead, all takes every"
+        " ECG channel (default: %(default)s)",
+    )
+
+
 def open_pipeline(info: StreamInfo, args: argparse.Namespace) -> BackgroundPipeline:
     from firmware_sim.presets.table import preset_named
     from streaming.background import BackgroundPipeline
 
     options = pipeline_options(args)
     options["analysis"] = not preset_named(args.preset).hides_waves or bool(args.limits)
+    if args.beat_lead == "all":
+        options["beat_lead"] = "all"
     options["limits"] = dict(args.limits)
     return BackgroundPipeline(info.fs, leads=len(info.leads), **options)
 
@@ -112,6 +126,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `run_source` reads."""
     add_pipeline_arguments(parser)
     add_limit_argument(parser)
+    add_beat_lead_argument(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--out", type=Path, metavar="DIR", help="store the run in this folder")
     group.add_argument("--duration", type=_seconds, metavar="SECONDS", help="stop after this much signal")
@@ -143,7 +158,7 @@ def run_source(
         outputs = _stored_and_served(args, stack, commentary)
         lines = _data_lines(args, commentary)
         with open_source() as source:
-            info = source.info
+            info = source.info = with_beat_leads(source.info, args)
             stop.gently = info.live and args.out is not None  # samples are already waiting to be stored
 
             from streaming.run import StopAfterResults, run_stream
@@ -167,6 +182,26 @@ def run_source(
         elif args.out is not None:
             commentary.tell(f"Stored in {args.out}")
     return 0
+
+
+def with_beat_leads(info: StreamInfo, args: argparse.Namespace) -> StreamInfo:
+    """The stream with every ECG channel as a lead, if that was asked for; or with a note that it can be."""
+    from drivers.leads import ecg_beside
+
+    named = getattr(args, "lead", None)
+    leads = (
+        info.leads
+        if named
+        else tuple(dict.fromkeys((*info.leads, *ecg_beside(info.channels, info.leads[0]))))
+    )
+    if args.preset == "fetal" or len(leads) < 2:
+        return info
+    if args.beat_lead == "all":
+        names = ", ".join(f"'{info.channels[lead].name}'" for lead in leads)
+        notes = [note for note in info.notes if not note.startswith("using lead")]
+        return replace(info, leads=leads, notes=(*notes, f"finding beats in leads {names}"))
+    hint = f"beats come from one of {len(leads)} ECG leads; --beat-lead all uses them together"
+    return replace(info, notes=(*info.notes, hint))
 
 
 def _data_lines(args: argparse.Namespace, commentary: Commentary) -> LineOutput | None:

@@ -16,12 +16,14 @@ from streaming.cli.recording import add_recording_arguments, open_file
 from streaming.cli.replay import check_rate
 from streaming.cli.session import (
     Stop,
+    add_beat_lead_argument,
     add_limit_argument,
     add_page_arguments,
     add_pipeline_arguments,
     on_signals,
     open_pipeline,
     tell,
+    with_beat_leads,
 )
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_pipeline_arguments(parser)
     add_limit_argument(parser)
+    add_beat_lead_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -95,6 +98,7 @@ def _analyse(args: argparse.Namespace, stack: ExitStack, stop: Stop) -> bool:
     with open_file(args) as file:
         check_rate(file, args)
         source = file if args.lead or args.preset == "fetal" else EveryLead(file)
+        source.info = with_beat_leads(source.info, args)
         pipeline = open_pipeline(source.info, args)
         review = Review(folder, host=args.view_host, port=args.view_port or 0, progress=progress.text)
         _announce(stack.enter_context(review), args, stop)
