@@ -24,8 +24,8 @@ MEANINGS = {
     "pause": "A long wait for a beat.",
     "ventricular_run": "Ventricular beats in a row.",
     "bigeminy": "Every other beat is ventricular.",
-    "V": "They seem to start in the lower chambers.",
-    "S": "They are early, and seem to start above the lower chambers.",
+    "V": "Such a beat starts in the heart's lower chambers.",
+    "S": "Such a beat is early, and starts above the heart's lower chambers.",
 }
 COLOURS = {
     "irregular_rhythm": "#7a3fb0",

@@ -70,7 +70,9 @@ def _findings(sheet: Sheet, run: StoredRun, tally: Tally) -> float:
             sheet.text(0, y_mm, name, COLOURS[kind], weight="bold")
             sheet.text(48, y_mm, text)
             sheet.text(CONTENT_MM, y_mm, meaning, FAINT, ha="right")
-    remark = tally.remark(run.summary["good_signal_fraction"], whole=not run.warnings)
+    remark = tally.remark(
+        run.summary["good_signal_fraction"], whole=not (run.warnings or run.summary["error"])
+    )
     remedy = " A replay with --out looks for them." if remark == NOT_LABELLED and len(run.beats) else ""
     sheet.text(0, y_mm + LINE_MM + 1, remark + remedy)
     return y_mm + LINE_MM + 1

@@ -97,7 +97,7 @@ function listFindings() {
   element("findings").dataset.listed = listed;
   element("findings").replaceChildren(
     ...run.findings.map(({ kind, name, text, meaning }) => {
-      const words = [made("b", { textContent: name }), made("span", { textContent: `${text} ${meaning}` })];
+      const words = [made("b", { textContent: name }), made("span", { textContent: `${meaning} ${text}` })];
       const button = made("button", { type: "button", title: "Go to the next one" }, ...words);
       button.style.color = run.colours[kind];
       button.addEventListener("click", () => {

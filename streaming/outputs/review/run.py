@@ -84,6 +84,8 @@ class ReviewedRun:
         torn = [table.path.name for table in (self._beats, self._waves) if table.damaged]
         if torn and not warnings:
             warnings.append(f"some rows of {' and '.join(torn)} cannot be read; using the rest")
+        if summary.get("error"):
+            warnings.append(str(summary["error"]))
         findings = self._tally.findings()
         good = summary.get("good_signal_fraction")
         # Release 1.0.0, which has no `rr_intervals`, took its rates over the dominant class alone.
@@ -116,7 +118,7 @@ class ReviewedRun:
             "colours": COLOURS,
             "remark": self._tally.remark(good if isinstance(good, int | float) else None, not warnings),
             "caution": CAUTION,
-            "warnings": [f"Warning: {text}." for text in [*warnings, *filter(None, [summary.get("error")])]],
+            "warnings": [f"Warning: {text}." for text in warnings],
             "notes": notes or [],
         }
 

@@ -39,7 +39,7 @@ export class Trend {
     Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle" });
     this.named = width > 700; // on a phone the lanes go by their colours in the list of findings
     const names = this.named ? run.findings.map(({ name }) => pen.measureText(name).width) : [];
-    this.left = Math.ceil(Math.max(24, ...names)) + 8;
+    this.left = Math.ceil(Math.max(this.named ? 48 : 24, ...names)) + 8;
     this.span = width - this.left - 2;
     this.timeAxis(run.length / run.fs, foot);
     this.rates(run.trend);

@@ -69,6 +69,8 @@ def test_only_a_whole_labelled_run_with_good_signal_is_said_to_hold_nothing(tmp_
     summary = (run / "summary.json").read_text()
     (run / "summary.json").write_text(summary.replace('fraction": 1.0', 'fraction": 0.2'))
     assert "only 20% of the time" in ReviewedRun(run).outline()["remark"]
+    (run / "summary.json").write_text(summary.replace('"finished"', '"failed", "error": "x is truncated"'))
+    assert "may be missing" in ReviewedRun(run).outline()["remark"]
     (run / "summary.json").write_text(summary)
     for name in ("events.csv", "waves.csv"):
         whole = (run / name).read_text()
