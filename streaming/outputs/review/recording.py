@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from drivers.leads import likely_leads
+from drivers.leads import ecg_beside
 from drivers.source import Block, Source
 from streaming.outputs.interface import Output
 from streaming.outputs.review.run import MOST_LEADS
@@ -16,7 +16,7 @@ from streaming.outputs.wording import COMPILING, clock, counted
 
 
 class EveryLead(Source):
-    """A source's own lead first, then its other ECG channels of the same unit.
+    """A source's own lead first, then its other ECG channels.
 
     A channel that starts with no samples is left out, or a run without it would count as one long gap.
     """
@@ -31,9 +31,8 @@ class EveryLead(Source):
         info = self.info = source.info
         others = [
             index
-            for index in likely_leads(info.channels)
+            for index in ecg_beside(info.channels, info.leads[0])
             if index not in info.leads
-            and info.channels[index].unit == info.channels[info.leads[0]].unit
             and any(np.isfinite(block.samples[:, index]).any() for block in self._first)
         ][: MOST_LEADS - 1]
         if others:
