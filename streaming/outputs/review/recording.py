@@ -16,7 +16,7 @@ from streaming.outputs.wording import COMPILING, clock, counted
 
 
 class EveryLead(Source):
-    """A source's own lead first, then its other ECG channels.
+    """A source's own lead first, then its other ECG channels of the same unit.
 
     A channel that starts with no samples is left out, or a run without it would count as one long gap.
     """
@@ -33,6 +33,7 @@ class EveryLead(Source):
             index
             for index in ecg_beside(info.channels, info.leads[0])
             if index not in info.leads
+            and info.channels[index].unit == info.channels[info.leads[0]].unit
             and any(np.isfinite(block.samples[:, index]).any() for block in self._first)
         ][: MOST_LEADS - 1]
         if others:
