@@ -1,6 +1,6 @@
 """The files that each kind of target is saved as."""
 
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ def c_folder(source: str, header: str) -> list[File]:
 
 def arduino_library(source: str, header: str) -> list[File]:
     return [
-        File("library.properties", render("arduino/library.properties", version=version("ecgstream"))),
+        File("library.properties", render("arduino/library.properties", version=_version())),
         *_library("src/", source, header),
         *_recorder("src/"),
         File("examples/AD8232/AD8232.ino", template_text("arduino/AD8232.ino"), example=True),
@@ -48,6 +48,13 @@ def write(folder: Path, files: list[File]) -> list[Path]:
             path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
             written.append(path)
     return written
+
+
+def _version() -> str:
+    try:
+        return metadata.version("ecgstream")
+    except metadata.PackageNotFoundError:  # run from a checkout that was never installed
+        return "0.0.0"
 
 
 def _library(place: str, source: str, header: str) -> list[File]:

@@ -1,11 +1,14 @@
 """The default preset never invents or hides a heartbeat."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import wfdb
 
 from bench.denoising import read_channel, reference_of
 from firmware_sim.core.events import BEAT
+from firmware_sim.presets.table import PRESETS
 from streaming import Pipeline, clean
 from tests.streaming.heart import (
     NORMAL,
@@ -27,6 +30,17 @@ CHANGE = 40  # the beat at which something happens, once the template is firm
 
 # Templates can only mislead where the filters are at work, so each promise is also tried in noise.
 in_quiet_and_noise = pytest.mark.parametrize(("white_mv", "wander_mv"), [(0.003, 0), (0.03, 0.3)])
+
+
+@pytest.fixture(autouse=True, params=["usual templates", "the firmware's few"])
+def templates(request, monkeypatch):
+    preset = PRESETS["diagnostic"]
+    if request.param != "usual templates":
+        few = preset.firmware_defaults
+        parameters = tuple(
+            replace(each, default=few.get(each.name, each.default)) for each in preset.parameters
+        )
+        monkeypatch.setitem(PRESETS, preset.name, replace(preset, parameters=parameters))
 
 
 def cleaned(truth, white_mv, wander_mv, **keywords):

@@ -12,8 +12,8 @@ const int LEAD_OFF_PLUS = 10, LEAD_OFF_MINUS = 11;
 
 // Times are in 1/256 microsecond, so that a period need not be whole. They wrap.
 const uint32_t PERIOD = (uint32_t)(256e6 / ECG_SAMPLE_RATE_HZ + 0.5);
-// No more bytes at once than the line carries in half a period, so that a write cannot cost a sample.
-const uint32_t BURST_BYTES = (uint32_t)(ECG_RECORDER_BAUD / 10 / ECG_SAMPLE_RATE_HZ / 2);
+// No more bytes at once than the line carries in 60 % of a period, so that a write cannot cost a sample.
+const uint32_t BURST_BYTES = (uint32_t)(0.6 * ECG_RECORDER_BAUD / 10 / ECG_SAMPLE_RATE_HZ);
 
 static uint32_t last_due;
 
