@@ -59,10 +59,7 @@ def test_the_image_is_small_and_has_no_double_precision(folder):
 
 def test_attach_finds_the_board_and_its_beats(folder, tmp_path):
     with booted(folder) as port:
-        assert (
-            main(["attach", port, "--preset", "baseline", "--duration", "10", "--out", str(tmp_path / "run")])
-            == 0
-        )
+        assert main(["attach", port, "--firmware", "--duration", "10", "--out", str(tmp_path / "run")]) == 0
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
     assert "ecgstream" in json.dumps(summary["source"])
     assert 10 <= len((tmp_path / "run" / "beats.csv").read_text().splitlines()) - 1 <= 14
