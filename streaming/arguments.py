@@ -1,14 +1,11 @@
 """Turns what callers pass into what the kernels take, or says what is wrong with it."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.analysis.limits import RANGES, Limits
 from firmware_sim.core.events import BEAT, MORPHOLOGY_CLASSES
-from firmware_sim.presets.table import Parameter
 
 BeatLead = int | Literal["all"]
 Mains = Literal["auto", "off", 50, 60]
@@ -22,24 +19,6 @@ def checked_mains(mains: object) -> Mains:
         return _MAINS[mains]
     except (KeyError, TypeError):
         raise ValueError(f"mains must be auto, off, 50 or 60, not {mains!r}") from None
-
-
-def checked_limits(given: object) -> Limits:
-    """The limits of episodes: those of this mapping, and the defaults for the rest."""
-    if not isinstance(given, Mapping):
-        raise ValueError(f"limits must be a dictionary such as {{'pause_s': 2.5}}, not {given!r}")
-    values: dict[str, Any] = Limits()._asdict()
-    for name, value in given.items():
-        if name not in values:
-            raise ValueError(f"there is no limit {name!r}; there are {', '.join(values)}")
-        values[name] = Parameter(name, values[name], *RANGES[name]).checked(value)
-    limits = Limits(**values)
-    if limits.bradycardia_bpm > limits.tachycardia_bpm:
-        raise ValueError(
-            f"bradycardia_bpm ({limits.bradycardia_bpm:g}) must not be above"
-            f" tachycardia_bpm ({limits.tachycardia_bpm:g})"
-        )
-    return limits
 
 
 def as_samples(block: ArrayLike) -> NDArray[np.float64]:

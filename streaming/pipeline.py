@@ -12,16 +12,8 @@ from firmware_sim.chain.assembly import NOTHING, Chain, ChainConfig, Finished
 from firmware_sim.core.events import NO_EPISODES, NO_WAVES, SignalState
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.export.settings import firmware_parameters
-from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, preset_named
-from streaming.arguments import (
-    BeatLead,
-    Mains,
-    as_beats,
-    as_samples,
-    checked_beat_lead,
-    checked_limits,
-    checked_mains,
-)
+from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, checked_limits, preset_named
+from streaming.arguments import BeatLead, Mains, as_beats, as_samples, checked_beat_lead, checked_mains
 from streaming.compile_time import noting_compile_time
 
 _RATE = Parameter("fs", 360.0, 40, 20_000)
@@ -95,9 +87,7 @@ class Pipeline:
         self._all_leads = isinstance(beat_lead, str)
         self._beat_lead = None if beat_lead is None else checked_beat_lead(beat_lead, self._leads)
         self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
-        if limits and not analysis:
-            raise ValueError("limits needs analysis=True")
-        self._limits = checked_limits({} if limits is None else limits)
+        self._limits = checked_limits(limits, analysis)
         self.reset()
         self._load_kernel()
 

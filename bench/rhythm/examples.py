@@ -56,6 +56,7 @@ def _lessons_of(both, noise):
     yield Lesson(name, "loose", variants.with_loose_lead(variants.excerpt(first, 0, third // 2), mixed, rng))
     for start in rng.integers(0, len(both.x) - EXCERPT_S * both.fs, 8):
         yield Lesson(name, "short", variants.excerpt(first, start, start + round(EXCERPT_S * both.fs)))
+    yield Lesson(name, "turning", variants.turning(both, rng))
     for rhythm in variants.RHYTHMS:
         if made := variants.rearranged(both, rhythm, rng):
             yield Lesson(name, rhythm.__name__, made)

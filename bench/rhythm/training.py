@@ -60,10 +60,11 @@ def _table(examples, truth_of, weight_of):
 
 
 LABEL_WEIGHTS = {"first": 1.5, "second": 0.6, "coarse": 0.4, "handheld": 0.5}
+IRREGULAR_PRIOR = 0.5  # log odds; few of the examples are irregular
 RHYTHM_WEIGHTS = {"handheld": 3.0, "coarse": 0.4, "fibrillation": 0.7}
 
 
-def label_network(examples, units=LABEL_UNITS, steps=6000, decay=3e-4, jitter=0.25, dropout=0.1, seed=0):
+def label_network(examples, units=LABEL_UNITS, steps=6000, decay=3e-4, jitter=0.35, dropout=0.1, seed=0):
     def truth_of(each):
         return np.select([each.classes == label for label in LABELS], range(len(LABELS)), -1)
 
@@ -76,4 +77,5 @@ def rhythm_network(examples, units=RHYTHM_UNITS, steps=3000, decay=3e-4, jitter=
         examples, lambda each: each.fibrillates, lambda each: RHYTHM_WEIGHTS.get(each.lesson.variant, 1.0)
     )
     hidden, output = fit(x[:, :RHYTHM_FEATURES], truth, chances, 2, units, steps, decay, jitter, 0, seed)
+    output[0, 1] += IRREGULAR_PRIOR
     return [hidden, output[:, 1:] - output[:, :1]]

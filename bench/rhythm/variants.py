@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import signal
 
-from bench.rhythm.records import NO_SPANS, Recording
+from bench.rhythm.records import Recording, within
 
 BEFORE_S, AFTER_S = 0.3, 0.5  # what is cut out around a beat
 REARRANGED_BEATS = 500
@@ -28,6 +28,14 @@ def resampled(recording, fs, speed=1.0):
     names = ("beats", "fibrillation", "flutter", "unscored")
     times = {name: np.round(getattr(recording, name) * (up / down)) for name in names}
     return replace(recording, x=signal.resample_poly(recording.x, up, down), fs=fs, **times)
+
+
+def turning(both, rng):
+    """A lead between the two, whose direction changes now and then, as it does with the posture."""
+    knots = np.cumsum(np.column_stack([rng.uniform(10, 90, 200), rng.uniform(0.5, 10, 200)])) * both.fs
+    angles = np.interp(np.arange(len(both.x)), knots[1:-1], np.repeat(rng.normal(0, 0.7, 199), 2))
+    x = both.x - np.median(both.x, axis=0)
+    return replace(both, x=(np.cos(angles) * x[:, 0] + np.sin(angles) * x[:, 1])[:, None])
 
 
 def with_noise(recording, noise, rng):
@@ -68,6 +76,7 @@ def rearranged(both, rhythm, rng):
     time_s, made, lead = offsets / fs, np.zeros(peaks[-1] + 2 * len(offsets)), int(rng.random() < 0.25)
     taper, atrial = signal.windows.tukey(len(time_s), 0.15), np.interp(time_s, [-0.08, -0.055], [1, 0])
     p_gain, p_delay = rng.uniform(-1, 0.7), round(rng.uniform(0, 0.05) * fs)
+    sinus_gain = rng.choice([1, 0.6, 0.3])
     foci = [_ventricular_focus(time_s, lead, rng) for _ in range(4)]
     for index, (peak, source, kind) in enumerate(zip(peaks, sources, kinds, strict=True)):
         leads = both.x[source + offsets]
@@ -78,14 +87,16 @@ def rearranged(both, rhythm, rng):
         if kind == "V":
             beat = foci[index // 150 % 4 if rng.random() < 0.85 else 3](leads * (1 - atrial)[:, None])
         elif kind != "A":
-            beat = beat + (p if kind == "N" else p_gain * np.roll(p, p_delay))
+            beat = beat + sinus_gain * (p if kind == "N" else p_gain * np.roll(p, p_delay))
         made[peak + offsets] += beat * taper
-    size, fibrillates = np.ptp(made[: 10 * round(fs)]), "A" in kinds
+    size = np.ptp(made[: 10 * round(fs)])
+    in_fibrillation = (kinds != "N") & ("A" in kinds)
+    spans = (peaks - 0.25 * fs)[np.flatnonzero(np.diff(in_fibrillation, prepend=False))].reshape(-1, 2)
+    fibrillates = within(spans, np.arange(len(made)))
     for band_hz, share in (((1, 40), 0.012), ((4, 9), 0.03 * fibrillates)):
         band = signal.butter(2, band_hz, "band", fs=fs, output="sos")
         noise = signal.sosfilt(band, rng.normal(size=len(made)))
         made += size * share * rng.uniform(0.2, 1) * noise / noise.std()
-    spans = np.array([[0, len(made)]]) if fibrillates else NO_SPANS
     return Recording(both.name, made[:, None], fs, peaks, np.where(kinds == "A", "N", kinds), spans)
 
 
@@ -138,6 +149,18 @@ def atrial_runs(rng):
     return beats
 
 
+def mixed_ectopy(rng):
+    """Early beats of both kinds, at no fixed time, in a sinus rhythm that is itself uneven."""
+    sinus_s, sway, beats = rng.uniform(0.6, 1.0), rng.uniform(0.02, 0.08), []
+    chances = rng.dirichlet([6, 1, 2])
+    while len(beats) < REARRANGED_BEATS:
+        kind = rng.choice(["N", "S", "V"], p=chances)
+        beats.append((sinus_s * (rng.normal(1, sway) if kind == "N" else rng.uniform(0.6, 0.85)), kind))
+        if kind != "N":
+            beats.append((sinus_s * rng.uniform(1, 1.35), "N"))
+    return beats
+
+
 def uneven_sinus(rng):
     """Breathing sways the rate, and now and then a beat is dropped."""
     count = REARRANGED_BEATS
@@ -148,9 +171,15 @@ def uneven_sinus(rng):
 
 
 def fibrillation(rng):
-    mean_s, spread = rng.uniform(0.45, 1.15), rng.uniform(0.12, 0.28)
-    kinds = np.where(rng.random(REARRANGED_BEATS) < rng.choice([0, 0.05, 0.2]), "V", "A")
-    return [(max(mean_s * rng.lognormal(0, spread) * (0.75 if k == "V" else 1), 0.3), k) for k in kinds]
+    """It comes and goes, and some patients have ventricular beats in it."""
+    mean_s, spread, sinus_s = rng.uniform(0.45, 1.15), rng.uniform(0.08, 0.28), rng.uniform(0.7, 1.1)
+    ventricular, beats = rng.choice([0, 0.05, 0.2]), []
+    while len(beats) < REARRANGED_BEATS:
+        for _ in range(rng.integers(20, 80)):
+            interval_s, kind = mean_s * rng.lognormal(0, spread), "V" if rng.random() < ventricular else "A"
+            beats.append((max(interval_s * (0.75 if kind == "V" else 1), 0.3), kind))
+        beats += [(sinus_s * rng.normal(1, 0.025), "N") for _ in range(rng.integers(10, 30))]
+    return beats
 
 
-RHYTHMS = atrial_runs, atrial_ectopy, ventricular_ectopy, uneven_sinus, fibrillation
+RHYTHMS = atrial_runs, atrial_ectopy, ventricular_ectopy, mixed_ectopy, uneven_sinus, fibrillation

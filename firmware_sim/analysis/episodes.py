@@ -8,7 +8,7 @@ It ends in the same way.
 from typing import Annotated
 
 from firmware_sim.analysis.limits import LONGEST_PAUSE_S, MOST_BACKDATED_BEATS, Limits
-from firmware_sim.analysis.ticks import HALF, ONE, ZERO, f32
+from firmware_sim.analysis.ticks import HALF, ZERO, f32
 from firmware_sim.core.events import LABEL_Q, LABEL_V, ONGOING, AnalysedBeat, Episode, EpisodeKind
 from firmware_sim.core.jit import inline, kernel, step
 from firmware_sim.core.structs import F32, I32, I64, U32, Array, Bool, allocate
@@ -17,7 +17,13 @@ IRREGULAR, PAUSE, BRADYCARDIA, TACHYCARDIA, VENTRICULAR_RUN, BIGEMINY = (int(kin
 KINDS = len(EpisodeKind)
 MOST_PER_BEAT = KINDS + 1  # one report of each kind, and a pause brings its end along
 
-IRREGULAR_BEGINS, IRREGULAR_ENDS = f32(16), f32(16)  # leads, in log odds
+# In log odds, tuned on what bench/rhythm trains on
+IRREGULAR_BEGINS, IRREGULAR_ENDS = f32(16), f32(12)  # leads
+HEAD_START = f32(8)  # a stream may begin in the middle of an episode, and may last only 30 s
+LARGEST_VOTE = f32(3)  # neighbouring beats share their evidence
+SURE_VENTRICULAR = f32(2.5)  # the least mean over a run's beats, or bigeminy's
+CLEAR_BEATS = 6  # so many must have followed the last Q, because noise can pass for ventricular beats
+
 RATE_ENDS_MS = f32(5000)
 LONGEST_VOTE_MS = f32(3000)  # so that one pause is no bradycardia
 LONGEST_DOUBT_S = 3.0  # no episode reaches across more than this of unreliable intervals
@@ -31,7 +37,7 @@ class Stretch:
     start: I64
     end: I64  # of the last beat that added to it
     lead: F32  # of the votes for it; once it is told, of those against
-    beats: I32
+    beats: I32  # since its start; in a run or bigeminy, the ventricular ones
 
 
 class Episodes:
@@ -39,8 +45,8 @@ class Episodes:
     slow_ms: F32
     fast_ms: F32
     rate_ms: F32
-    run_beats: F32
-    bigeminy_beats: F32
+    run_beats: I32
+    bigeminy_beats: I32
     shortest_irregular: I32  # samples, like the next three
     longest_doubt: I32
     latest_beat: I32
@@ -49,6 +55,7 @@ class Episodes:
     previous: I64  # the last beat: its R peak,
     previous_label: U32
     previous_rr_ms: F32
+    clear_beats: I32  # since the last Q, up to CLEAR_BEATS
     written: I32  # in this call
     stretches: Annotated[Array[Stretch], KINDS]
 
@@ -62,6 +69,8 @@ def episodes_init(fs: float, limits: Limits, first_sample: int = 0) -> Array[Epi
     state.shortest_irregular = round(limits.irregular_s * fs)
     state.longest_doubt, state.latest_beat = round(LONGEST_DOUBT_S * fs), round(LATEST_BEAT_S * fs)
     state.now = state.previous = first_sample
+    state.clear_beats, irregular = CLEAR_BEATS, state.stretches[IRREGULAR]
+    irregular.lead = HEAD_START
     return states
 
 
@@ -115,7 +124,8 @@ def _follow_rhythm(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> 
         if _count(state, kind, beat.sample, vote if beyond else -vote, RATE_ENDS_MS, out) >= state.rate_ms:
             _begin(state, kind, out)
     irregular = state.stretches[IRREGULAR]
-    lead = _count(state, IRREGULAR, beat.sample, beat.irregular_log_odds, IRREGULAR_ENDS, out)
+    vote = min(max(beat.irregular_log_odds, -LARGEST_VOTE), LARGEST_VOTE)
+    lead = _count(state, IRREGULAR, beat.sample, vote, IRREGULAR_ENDS, out)
     if lead >= IRREGULAR_BEGINS and irregular.end - irregular.start >= state.shortest_irregular:
         _begin(state, IRREGULAR, out)
     elif not irregular.told and irregular.beats >= MOST_BACKDATED_BEATS:
@@ -133,7 +143,7 @@ def _count(state: Episodes, kind: int, sample: int, vote: float, ends: float, ou
         elif stretch.lead >= ends:
             _end(state, kind, out)
         return ZERO
-    if stretch.lead == ZERO:
+    if stretch.lead == ZERO or stretch.beats == 0:
         stretch.start, stretch.beats = state.previous, 0
     stretch.lead, stretch.beats = max(stretch.lead + vote, ZERO), stretch.beats + 1
     if vote > ZERO:
@@ -144,23 +154,27 @@ def _count(state: Episodes, kind: int, sample: int, vote: float, ends: float, ou
 @inline
 def _follow_ventricular(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> None:
     ventricular, follows = beat.label == LABEL_V, ZERO < beat.rr_ms < state.pause_ms
+    state.clear_beats = 0 if beat.label == LABEL_Q else min(state.clear_beats + 1, CLEAR_BEATS)
     if not (follows and ventricular):
         _end(state, VENTRICULAR_RUN, out)
     if not follows or beat.label == LABEL_Q or ventricular == (state.previous_label == LABEL_V):
         _end(state, BIGEMINY, out)
     if ventricular:
-        _extend(state, VENTRICULAR_RUN, beat.sample, state.run_beats, out)
+        _extend(state, VENTRICULAR_RUN, beat, state.run_beats, out)
         if state.previous_label != LABEL_V:
-            _extend(state, BIGEMINY, beat.sample, state.bigeminy_beats, out)
+            _extend(state, BIGEMINY, beat, state.bigeminy_beats, out)
 
 
 @step
-def _extend(state: Episodes, kind: int, sample: int, fewest: float, out: Array[Episode]) -> None:
+def _extend(state: Episodes, kind: int, beat: AnalysedBeat, fewest: int, out: Array[Episode]) -> None:
     stretch = state.stretches[kind]
-    if stretch.lead == ZERO and not stretch.told:
-        stretch.start = sample
-    stretch.end, stretch.lead = sample, stretch.lead + ONE
-    if stretch.lead >= fewest and not stretch.told:
+    stretch.end = beat.sample
+    if stretch.told:
+        return
+    if stretch.beats == 0:
+        stretch.start = beat.sample
+    stretch.beats, stretch.lead = stretch.beats + 1, stretch.lead + beat.label_log_odds - SURE_VENTRICULAR
+    if stretch.beats >= fewest and stretch.lead > ZERO and state.clear_beats == CLEAR_BEATS:
         _begin(state, kind, out)
 
 
@@ -176,7 +190,7 @@ def _end(state: Episodes, kind: int, out: Array[Episode]) -> None:
     stretch = state.stretches[kind]
     if stretch.told:
         _tell(state, kind, stretch.end, out)
-    stretch.told, stretch.lead = False, ZERO
+    stretch.told, stretch.lead, stretch.beats = False, ZERO, 0
 
 
 @step

@@ -34,13 +34,14 @@ from firmware_sim.core.structs import F32, I32, I64, Array, Bool, Floats, alloca
 
 WAIT_S = 1.2  # for the T wave, and for the next beat, which bounds it
 MOST_BEATS_PER_S = 5
+LONGEST_INTERVAL = 1 << 30  # samples
 
 
 class Waiting:
     sample: I64  # input index of the R peak
     known: I64  # when the clean trace has come this far, the beat has been reported
     good: Bool
-    rr_ms: F32  # NaN after a gap
+    unbroken: Bool  # no sample is missing since the beat before, and no lead was off
     rated: Bool  # the signal supported a heart rate
 
 
@@ -50,10 +51,11 @@ class Stage:
     lag: I32  # the least that the clean trace trails the input, in samples
     wait: I32  # samples
     memory: I32  # how many samples the ring of ticks covers
+    ms_per_sample: F32
     admitted: I64  # beats that have entered the queue
     analysed: I64  # and left it
     previous: I64  # input index of the last of those
-    previous_good: Bool
+    previous_sure: Bool  # that was a beat, and no noise
     beats_given: Bool  # by a caller, who vouches for them
     resampler: Resampler
     activity: Activity
@@ -80,7 +82,7 @@ def analysis_init(
     stages = allocate(Stage)
     stage = stages[0]
     stage.lead, stage.leads, stage.lag, stage.wait = lead, leads, lag, round(WAIT_S * fs)
-    stage.beats_given = beats_given
+    stage.beats_given, stage.ms_per_sample = beats_given, 1000 / fs
     labeller_init(stage.labeller)
     resampler_init(stage.resampler, fs, first_sample)
     delineator_init(stage.delineator, fs)
@@ -135,7 +137,7 @@ def _admit(stage: Stage, queue: Array[Waiting], beats: Array[Beat], given: int) 
         waiting = ring_get(queue, stage.admitted)
         waiting.sample, waiting.known = beats[given].sample, beats[given].reported + 1 - stage.lag
         waiting.good = beats[given].good
-        waiting.rr_ms = beats[given].rr_ms
+        waiting.unbroken = beats[given].rr_ms > ZERO
         waiting.rated = stage.beats_given or beats[given].heart_rate_bpm > ZERO
         stage.admitted += 1
         given += 1
@@ -151,22 +153,21 @@ def _analyse_oldest(stage: Stage, queue: Array[Waiting], due: int, record: Analy
     has_next = stage.analysed < stage.admitted and following.known <= due
     rr_before = _interval_ticks(stage, sample - stage.previous)
     rr_after = _interval_ticks(stage, following.sample - sample) if has_next else UNKNOWN
-    stage.previous = sample
+    rr_ms = real(min(sample - stage.previous, LONGEST_INTERVAL)) * stage.ms_per_sample
+    stage.previous, sure = sample, False
     clear_record(record, sample)
-    record.label, record.rr_ms, record.irregular_log_odds = LABEL_Q, NAN, ZERO
+    record.label, record.rr_ms = LABEL_Q, NAN
+    record.label_log_odds = record.irregular_log_odds = ZERO
     if 0 < resampler.taken - sample < stage.memory:
         ago = ticks_ago(resampler, sample)
         delineate(delineator, resampler, resampler.count - nearest(ago), rr_before, rr_after)
         write_record(delineator, ago - real(nearest(ago)), resampler.ticks_per_sample, record)
-        _label(stage, oldest, resampler.count - nearest(ago), record)
-    stage.previous_good = oldest.good
-
-
-@inline
-def _label(stage: Stage, beat: Waiting, r_tick: int, record: AnalysedBeat) -> None:
-    if beat.good and stage.previous_good and is_reliable(stage.activity, r_tick, beat.rr_ms, beat.rated):
-        record.rr_ms = beat.rr_ms
-    label_beat(stage.labeller, stage.delineator, beat.good, record)
+        label_beat(stage.labeller, delineator, oldest.good, record)
+        sure = oldest.good or record.label != LABEL_Q
+        follows = sure and stage.previous_sure and oldest.unbroken
+        if follows and is_reliable(stage.activity, resampler.count - nearest(ago), rr_ms, oldest.rated):
+            record.rr_ms = rr_ms
+    stage.previous_sure = sure
 
 
 @inline

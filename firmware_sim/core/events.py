@@ -64,6 +64,7 @@ class AnalysedBeat:
     p_ms: F32  # the P wave's duration
     p_mv: F32  # its height above the line through its ends; in the input's unit
     label: U32  # a letter: N normal, S supraventricular, V ventricular, or Q if that cannot be told
+    label_log_odds: F32  # how much likelier that label is than the next
     rr_ms: F32  # since the beat before; NaN if a gap, noise or a loose lead makes that unreliable
     irregular_log_odds: F32  # above 0 the beat speaks for an irregular rhythm, and below 0 against one
 

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
+from firmware_sim.analysis.limits import Limits
 from firmware_sim.export.c.header import render
 from firmware_sim.export.check import check_c, check_execution, check_object, host_c_compiler
 from firmware_sim.export.elf import ObjectFile
@@ -19,9 +20,10 @@ from firmware_sim.export.stage import Stage
 from firmware_sim.export.stages.analysis import analysis_header, analysis_stage
 from firmware_sim.export.stages.baseline import baseline_header, baseline_stage
 from firmware_sim.export.stages.detector import detector_header, detector_stage
+from firmware_sim.export.stages.episodes import episodes_header, episodes_stage
 from firmware_sim.export.stages.pipeline import new_pipeline_stage, pipeline_header
 from firmware_sim.export.targets import SOURCE_TARGETS, TARGETS, ExportError, Target
-from firmware_sim.presets.table import DEFAULT_PRESET, PRESETS
+from firmware_sim.presets.table import DEFAULT_PRESET, PRESETS, checked_limits
 
 KNOWN_GOOD_NUMBA = "0.68"
 
@@ -80,21 +82,24 @@ def build_firmware(
     mains: str | float = "auto",
     parameters: Mapping[str, object] | None = None,
     analysis: bool = False,
+    limits: Mapping[str, float] | None = None,
     ram_kib: float | None = None,
     notify: Callable[[str], None] = lambda _: None,
 ) -> Firmware | PortableFirmware:
     """Builds the detector and, unless the processor lacks an FPU, baseline removal and the whole chain.
 
     `corner_hz` is the baseline stage's. The preset, the mains and the parameters are the chain's. `analysis`
-    adds the stage that finds each beat's waves. With `ram_kib`, a chain whose state is larger is refused.
+    adds the stages that find each beat's waves and label, and the episodes that pass `limits`.
+    With `ram_kib`, a chain whose state is larger is refused.
     """
     if target not in (*TARGETS, *SOURCE_TARGETS):
         raise ExportError(f"target must be one of {', '.join((*SOURCE_TARGETS, *TARGETS))}, not {target!r}")
     settings = ChainSettings.checked(preset, mains, parameters or {})
+    episode_limits = checked_limits(limits, analysis)
     detector = detector_stage(fs)
     parts = [(detector, detector_header(detector))]
     if target in SOURCE_TARGETS or TARGETS[target].has_fpu:
-        parts += _floating_point_stages(fs, corner_hz, settings, analysis)
+        parts += _floating_point_stages(fs, corner_hz, settings, episode_limits if analysis else None)
     elif analysis or settings != ChainSettings.checked(DEFAULT_PRESET, "auto", {}):
         raise ExportError(f"the {target} object holds the detector alone: for the chain, use the target c")
     stages, headers = zip(*parts, strict=True)
@@ -110,16 +115,18 @@ def build_firmware(
 
 
 def _floating_point_stages(
-    fs: float, corner_hz: float, settings: ChainSettings, analysis: bool
+    fs: float, corner_hz: float, settings: ChainSettings, limits: Limits | None
 ) -> Iterator[tuple[Stage, str]]:
     baseline, pipeline = baseline_stage(fs, corner_hz), new_pipeline_stage(fs, settings)
     yield baseline, baseline_header(baseline, corner_hz)
     yield pipeline, pipeline_header(pipeline, settings, fs)
-    if analysis:
+    if limits is not None:
         if reason := PRESETS[settings.preset].hides_waves:
             raise ExportError(f"the {settings.preset} preset has no analysis: {reason}")
         waves = analysis_stage(pipeline, fs)
         yield waves, analysis_header(waves)
+        episodes = episodes_stage(waves, fs, limits)
+        yield episodes, episodes_header(episodes, limits)
 
 
 def _build_object(target: str, fs: float, stages: Sequence[Stage], header: str) -> Firmware:

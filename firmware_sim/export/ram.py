@@ -16,7 +16,7 @@ def check_ram(ram_kib: float, stages: Sequence[Stage], fs: float, settings: Chai
     if not 0 < ram_kib < math.inf:
         raise ExportError(f"the RAM must be above 0 KiB, not {ram_kib:g}")
     kib = {stage.name: stage.state.nbytes / _KIB for stage in stages}
-    needed_kib = kib.get("pipeline", kib["detector"]) + kib.get("analysis", 0)
+    needed_kib = kib.get("pipeline", kib["detector"]) + kib.get("analysis", 0) + kib.get("episodes", 0)
     if needed_kib <= ram_kib:
         return
     what, fitting = "the detector", []

@@ -30,9 +30,10 @@ class Output(NamedTuple):
     samples_per_value: int
     spare: int
     flush_room: int
+    each: int = 1  # how many one value of the input can give
 
     def room(self, samples: int) -> int:
-        return samples // self.samples_per_value + self.spare
+        return self.each * samples // self.samples_per_value + self.spare
 
 
 @dataclass(frozen=True)

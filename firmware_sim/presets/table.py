@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from firmware_sim.analysis.limits import RANGES, Limits
 
 if TYPE_CHECKING:
     from firmware_sim.chain.assembly import Chain, ChainConfig
@@ -185,6 +187,27 @@ _TABLE = (
 PRESETS = {preset.name: preset for preset in _TABLE}
 PRESET_NAMES = tuple(PRESETS)
 DEFAULT_PRESET = "diagnostic"
+
+
+def checked_limits(given: object, analysis: bool) -> Limits:
+    """The limits of episodes: those of this mapping, and the defaults for the rest."""
+    given = {} if given is None else given
+    if given and not analysis:
+        raise ValueError("limits are for episodes, which need the analysis")
+    if not isinstance(given, Mapping):
+        raise ValueError(f"limits must be a dictionary such as {{'pause_s': 2.5}}, not {given!r}")
+    values: dict[str, Any] = Limits()._asdict()
+    for name, value in given.items():
+        if name not in values:
+            raise ValueError(f"there is no limit {name!r}; there are {', '.join(values)}")
+        values[name] = Parameter(name, values[name], *RANGES[name]).checked(value)
+    limits = Limits(**values)
+    if limits.bradycardia_bpm > limits.tachycardia_bpm:
+        raise ValueError(
+            f"bradycardia_bpm ({limits.bradycardia_bpm:g}) must not be above"
+            f" tachycardia_bpm ({limits.tachycardia_bpm:g})"
+        )
+    return limits
 
 
 def preset_named(name: object) -> Preset:

@@ -8,7 +8,7 @@ from pathlib import Path
 from firmware_sim.export.settings import EXPORTED_PRESETS
 from firmware_sim.export.targets import SOURCE_TARGETS, TARGETS
 from firmware_sim.presets.table import PRESETS, Parameter
-from streaming.cli.session import add_pipeline_arguments, tell
+from streaming.cli.session import add_limit_argument, add_pipeline_arguments, tell
 
 (_CORNER,) = (parameter for parameter in PRESETS["baseline"].parameters if isinstance(parameter, Parameter))
 
@@ -55,7 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KIB",
         help="refuse a chain whose state is larger, and say what would fit",
     )
-    parser.add_argument("--analysis", action="store_true", help="add the stage that finds each beat's waves")
+    parser.add_argument("--analysis", action="store_true", help="add the waves, labels and episodes")
+    add_limit_argument(parser)
     add_pipeline_arguments(parser, EXPORTED_PRESETS)
 
 
@@ -73,6 +74,7 @@ def run(args: argparse.Namespace) -> int:
         mains=args.mains,
         parameters=dict(args.parameters),
         analysis=args.analysis,
+        limits=dict(args.limits),
         ram_kib=args.ram,
         notify=tell,
     )

@@ -74,6 +74,10 @@ def test_bigeminy_is_neither_irregular_nor_fast():
     assert_episode([N] * 15 + [V, AFTER_V] * 20 + [N] * 8, "bigeminy", 15, 53)
 
 
+def test_an_irregular_rhythm_is_dated_back_to_its_start():
+    assert_episode([N] * 40 + fibrillation(80) + [N] * 60, "irregular_rhythm", 39, 119, within_s=8)
+
+
 def test_thirty_seconds_are_enough():
     assert [kind for kind, *_ in episodes_s(drawn(fibrillation(38)))] == ["irregular_rhythm"]
 

@@ -7,7 +7,9 @@ from firmware_sim.analysis.ticks import ONE, ZERO, f32
 from firmware_sim.core.jit import step
 from firmware_sim.core.structs import F32, Array
 
-MEAN_BEATS = f32(8)
+MEAN_BEATS, LONG_MEAN_BEATS = f32(8), f32(16)
+LATE_P = 5  # the points of the outline from here on are clear of the last T wave, unless the rate is high
+RECURRENCE_WEIGHT = f32(0.35)
 
 
 class MeanP:
@@ -21,6 +23,9 @@ class Atria:
     usual: MeanP  # of beats of the normal shape
     sinus: MeanP  # of those that came late: an ectopic focus is faster than the sinus node
     previous: POutline
+    recurrence: F32  # the mean correlation of the last few with the one before
+    late_likeness: F32  # that of the points from LATE_P on with the usual ones
+    beats: F32  # in that mean and the next
     found: F32  # the share of the usual beats in which the delineator found a P wave
 
 
@@ -29,6 +34,9 @@ def describe_recurrence(atria: Atria, p: Array[float], qrs_size: float, features
     usual = atria.usual
     put(features, compare(p, usual.outline)[0])
     put(features, compare(p, atria.previous)[0])
+    put(features, atria.recurrence)
+    put(features, atria.late_likeness)
+    put(features, atria.found)
     put(features, usual.likeness)
     put(features, atria.sinus.likeness)
     put(features, contrast(root(energy(atria.sinus.outline)), atria.sinus.scatter))
@@ -44,16 +52,19 @@ def describe_p_wave(atria: Atria, p: Array[float], features: Features) -> None:
     put(features, contrast(root(difference), root(energy(sinus.outline))))
     put(features, contrast(root(energy(p)), root(energy(sinus.outline))))
     put(features, compare(atria.usual.outline, sinus.outline)[0])
-    put(features, atria.found)
 
 
 @step
 def learn_p_wave(atria: Atria, p: Array[float], late: bool, found: bool) -> None:
+    atria.beats = min(atria.beats + ONE, LONG_MEAN_BEATS)
+    likeness = compare(p[LATE_P:], atria.usual.outline[LATE_P:])[0]
+    atria.late_likeness += (likeness - atria.late_likeness) / atria.beats
     _learn(atria.usual, p)
     if late:
         _learn(atria.sinus, p)
+    atria.recurrence += RECURRENCE_WEIGHT * (compare(p, atria.previous)[0] - atria.recurrence)
     blend(atria.previous, p, ONE)
-    atria.found += ((ONE if found else ZERO) - atria.found) / atria.usual.beats
+    atria.found += ((ONE if found else ZERO) - atria.found) / atria.beats
 
 
 @step

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from firmware_sim.analysis.delineation.state import R_AT, UNKNOWN, Delineator
 from firmware_sim.analysis.labels.atria import Atria, describe_p_wave, describe_recurrence, learn_p_wave
 from firmware_sim.analysis.labels.network import Features, contrast, evaluate, put, stored_weights
@@ -16,13 +18,13 @@ from firmware_sim.analysis.labels.timing import (
     wait_after,
 )
 from firmware_sim.analysis.ticks import ONE, ZERO, f32, real, ticks
-from firmware_sim.core.events import LABEL_N, LABEL_Q, LABEL_S, LABEL_V, AnalysedBeat
+from firmware_sim.core.events import LABEL_N, LABEL_Q, LABEL_S, LABEL_V, LABELS, AnalysedBeat
 from firmware_sim.core.jit import inline, step
 from firmware_sim.core.structs import F32, Array, Bool
 
-RHYTHM_FEATURES, RHYTHM_UNITS = 20, 8  # the first of the features
-LABEL_FEATURES, LABEL_UNITS = 72, 32
-LABEL_CODES = (LABEL_N, LABEL_S, LABEL_V, LABEL_Q)
+RHYTHM_FEATURES, RHYTHM_UNITS = 26, 10  # the first of the features
+LABEL_FEATURES, LABEL_UNITS = 78, 32
+DOUBT = f32(2)  # in log odds: how much Q gains if the detector does not call the beat good
 
 LEVELS = R_AT + ticks(400)  # the part of the delineator's window that is read
 FIRST_LEVEL = R_AT - ticks(352)
@@ -47,9 +49,9 @@ class Labeller:
     rhythm_units: Annotated[Array[F32], RHYTHM_UNITS]
     label_units: Annotated[Array[F32], LABEL_UNITS]
     log_odds: Annotated[Array[F32], 1]
-    scores: Annotated[Array[F32], len(LABEL_CODES)]
+    scores: Annotated[Array[F32], len(LABELS)]
     rhythm_weights: Annotated[Array[F32], (RHYTHM_FEATURES + 2) * RHYTHM_UNITS + 1]
-    label_weights: Annotated[Array[F32], (LABEL_FEATURES + 1) * LABEL_UNITS + (LABEL_UNITS + 1) * 4]
+    label_weights: Annotated[Array[F32], (LABEL_FEATURES + 1) * LABEL_UNITS + (LABEL_UNITS + 1) * len(LABELS)]
 
 
 def labeller_init(labeller: Labeller) -> None:
@@ -78,7 +80,7 @@ def label_beat(labeller: Labeller, delineator: Delineator, good: bool, record: A
     describe_p_wave(labeller.atria, shapes.beat.p, features)
     _describe_waves(labeller, delineator, good, record.qrs_ms)
     evaluate(labeller.label_weights, features, labeller.label_units, labeller.scores)
-    record.label = _likeliest(labeller.scores)
+    _choose_label(labeller.scores, ZERO if good else DOUBT, record)
 
     if normal:
         late = timing.rr > LATE * quantile(timing.all, 7)
@@ -139,9 +141,10 @@ def _steepest(levels: Array[float], first: int, last: int) -> float:
 
 
 @inline
-def _likeliest(scores: Array[float]) -> int:
-    label, most = LABEL_Q, scores[3]
-    for k in range(3):
+def _choose_label(scores: Array[float], doubt: float, record: AnalysedBeat) -> None:
+    label, most, second = LABEL_Q, scores[3] + doubt, -f32(np.inf)
+    for k, code in enumerate((LABEL_N, LABEL_S, LABEL_V)):
+        second = max(second, min(scores[k], most))
         if scores[k] > most:
-            label, most = LABEL_CODES[k], scores[k]
-    return label
+            label, most = code, scores[k]
+    record.label, record.label_log_odds = label, most - second

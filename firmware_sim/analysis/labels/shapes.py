@@ -21,7 +21,9 @@ T_POINTS, T_FROM, T_STRIDE = 8, R_AT + ticks(40), ticks(32)
 P_POINTS, P_FROM, P_STRIDE = 12, R_AT - ticks(288), ticks(16)
 MOST_SHIFT = 5  # points
 SAME_CLASS = f32(0.1)  # the most misfit
+T_WEIGHT = f32(0.4)
 CLASS_BEATS = f32(12)  # in a class's means
+EARLY, EARLY_WEIGHT = f32(-0.07), f32(0.2)
 COUNT_KEPT = f32(0.995)  # at each beat
 USUAL_BREADTH = f32(1.5)
 # What speaks for a class as the normal one, beside the contrast of its count
@@ -38,6 +40,7 @@ class Traits:
     t: Annotated[Array[F32], T_POINTS]
     p: POutline
     breadth: F32  # the QRS's rise over 48 ms against that over 16 ms; noise moves it less than the bounds
+    area: F32  # under the QRS, over its height
     lateness: F32  # the contrast of the interval before with the usual one
     wait: F32  # and of the interval after
     p_likeness: F32  # the correlation with the class's P wave
@@ -71,6 +74,7 @@ def classify(
 ) -> None:
     """Finds the beat's traits and its class, and updates both the class and the choice of the normal one."""
     beat = shapes.beat
+    take_outline(smooth, T_FROM, T_STRIDE, 2 * T_STRIDE, beat.t)
     _match(shapes, levels)
     blend(shapes.previous, beat.qrs, ONE)
     take_outline(levels, QRS_FROM + shapes.shift - 4, 2, 3 * QRS_SPAN, beat.qrs)
@@ -79,13 +83,25 @@ def classify(
     take_outline(smooth, T_FROM + shapes.shift, T_STRIDE, 2 * T_STRIDE, beat.t)
     take_outline(smooth, P_FROM + shapes.shift, P_STRIDE, 2 * P_STRIDE, beat.p)
     beat.breadth, beat.lateness, beat.wait = root(broad / (energy(beat.qrs) + TINY)), lateness, wait
+    beat.area = _area(levels, QRS_FROM + shapes.shift)
     own = shapes.classes[shapes.own]
     beat.p_likeness = compare(beat.p, own.traits.p)[0] if own.count > ZERO else ZERO
     own.count += ONE
-    _learn(own.traits, beat, ONE / min(own.count, CLASS_BEATS))
+    # An early beat that only resembles the normal class must not draw that towards itself.
+    strays = shapes.own == shapes.normal and lateness < EARLY and own.count > CLASS_BEATS
+    _learn(own.traits, beat, (EARLY_WEIGHT if strays else ONE) / min(own.count, CLASS_BEATS))
     shapes.total = shapes.total * COUNT_KEPT + ONE
     shapes.usual_misfit += (beat.misfit - shapes.usual_misfit) / min(shapes.total, CLASS_BEATS)
     _pick_normal(shapes)
+
+
+@step
+def _area(levels: Array[float], first: int) -> float:
+    total = low = high = ZERO
+    for i in range(QRS_POINTS):
+        level = levels[np.uint64(first + 2 * i)] - levels[first]
+        total, low, high = total + abs(level), min(low, level), max(high, level)
+    return total / (high - low + TINY)
 
 
 @step
@@ -105,6 +121,8 @@ def _match(shapes: Shapes, levels: Array[float]) -> None:
             rarest = index
         if each.count > ZERO:
             misfit, shift = _fit(shapes, each.traits.qrs)
+            if misfit < least:
+                misfit += _t_misfit(shapes, each.traits)
             if misfit < least:
                 least, shapes.own, shapes.shift = misfit, index, shift
     shapes.beat.misfit = min(least, HALF)
@@ -132,11 +150,19 @@ def _fit(shapes: Shapes, qrs: Array[float]) -> tuple[float, int]:
 
 
 @step
+def _t_misfit(shapes: Shapes, mean: Traits) -> float:
+    """Some ventricular beats differ from the normal ones less in the QRS than after it."""
+    size = energy(mean.qrs) + shapes.energies[MOST_SHIFT] + energy(mean.t) + energy(shapes.beat.t)
+    return T_WEIGHT * compare(shapes.beat.t, mean.t)[1] / (size + TINY)
+
+
+@step
 def _learn(mean: Traits, beat: Traits, weight: float) -> None:
     blend(mean.qrs, beat.qrs, weight)
     blend(mean.t, beat.t, weight)
     blend(mean.p, beat.p, weight)
     mean.breadth += weight * (beat.breadth - mean.breadth)
+    mean.area += weight * (beat.area - mean.area)
     mean.lateness += weight * (beat.lateness - mean.lateness)
     mean.wait += weight * (beat.wait - mean.wait)
     mean.p_likeness += weight * (beat.p_likeness - mean.p_likeness)
@@ -173,6 +199,7 @@ def describe_shape(shapes: Shapes, features: Features) -> None:
     put(features, compare(beat.qrs, shapes.previous)[0])
     put(features, contrast(size, normal_size))
     put(features, contrast(beat.breadth, normal.traits.breadth))
+    put(features, contrast(beat.area, normal.traits.area))
     put(features, contrast(own.traits.breadth, normal.traits.breadth))
     put(features, contrast(beat.breadth, USUAL_BREADTH))
     for traits in (beat, own.traits):

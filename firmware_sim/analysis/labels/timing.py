@@ -111,6 +111,9 @@ def describe_steadiness(timing: Timing, conducted: bool, features: Features) -> 
     for spread in (
         step_size,
         surprise,
+        abs(contrast(timing.next_rr, min(rr, LONGEST_NEXT))),
+        min(earlier(timing.steps, 1), earlier(timing.steps, 2)),
+        HALF * (earlier(timing.surprises, 1) + earlier(timing.surprises, 2)),
         quantile(timing.steps, 2),
         quantile(timing.steps, 4),
         quantile(timing.steps, 6),

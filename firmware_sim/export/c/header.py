@@ -24,6 +24,7 @@ def stage_header(stage: Stage, **values: object) -> str:
     word_bytes = stage.state.dtype.alignment
     for output in stage.outputs:
         whole = "(count)" if output.samples_per_value == 1 else f"(count) / {output.samples_per_value}"
+        whole = whole if output.each == 1 else f"{output.each} * {whole}"
         values[f"{output.name}_room"] = f"({whole} + {output.spare})"
         values[f"{output.name}_flush_room"] = output.flush_room
     return render(

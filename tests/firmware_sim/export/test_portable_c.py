@@ -3,6 +3,7 @@
 import copy
 import functools
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from scipy.signal import resample_poly
 
 from bench import denoising
 from drivers.synthetic import synthetic_ecg
+from firmware_sim.analysis.limits import Limits
+from firmware_sim.core.events import ANALYSED_BEAT, EpisodeKind
 from firmware_sim.detector import LEAD_OFF_COUNT, MISSING_COUNT, RAW_BEAT
 from firmware_sim.export.check import trial_signal
 from firmware_sim.export.emulator import EmulatedRunner
@@ -21,11 +24,14 @@ from firmware_sim.export.settings import EXPORTED_PRESETS
 from firmware_sim.export.stage import run_to_end
 from firmware_sim.export.stages.analysis import analysis_stage
 from firmware_sim.export.stages.detector import as_counts
+from firmware_sim.export.stages.episodes import episodes_stage
 from firmware_sim.export.targets import TARGETS
 from firmware_sim.presets.table import PRESETS
 from streaming import Pipeline, clean
 from tests.arm import HARD_RECORDS
 from tests.firmware_sim.export.exports import STRICT, built, quietly, tool
+from tests.streaming.drawn_beats import Drawn
+from tests.streaming.test_labels_and_episodes import AFTER_V, N, V, drawn
 
 pytestmark = pytest.mark.arm
 
@@ -148,19 +154,24 @@ def test_a_copy_of_the_host_s_firmware_goes_on_alike_and_has_a_template():
     assert Pipeline(FS, **pipeline.settings).state_bytes == built("c").stages[-1].state.nbytes
 
 
-def test_the_analysis_stage_on_a_cortex_m4_gives_the_host_s_waves():
+def test_the_analysis_on_a_cortex_m4_gives_the_host_s_waves_labels_and_episodes():
     pytest.importorskip("unicorn")
-    stage, ecg = analysis_stage(built("c").stages[-1], FS), synthetic_ecg(40, FS, muscle_mv=0.02)[0]
-    pipeline, m4 = Pipeline(FS, firmware=True, analysis=True), TARGETS["cortex-m4"]
-    expected = np.concatenate([pipeline.push(as_counts(ecg)).waves, pipeline.flush().waves])
+    ecg = drawn([N] * 15 + [V] * 4 + [AFTER_V, N, N, Drawn(rr=2.6)] + [N] * 20, FS)
+    pipeline, m4 = Pipeline(FS, firmware=True, analysis=True, limits={"pause_s": 2}), TARGETS["cortex-m4"]
+    results = pipeline.push(as_counts(ecg)), pipeline.flush()
+    expected = np.concatenate([result.waves for result in results]).view(ANALYSED_BEAT)
+    told = [row for result in results for row in result.episodes.tolist()]
     assert np.isfinite(expected["qt_ms"]).sum() > 30
-    for runner, block in (
-        (EmulatedRunner(compile_stages([stage], m4), m4, stage), 8),
-        (HostRunner(stage), len(ecg)),
-    ):
-        (waves,) = run_to_end(runner, stage.feed(ecg, block))
+    assert [kind for kind, _, _ in told] == ["ventricular_run"] * 2 + ["pause"] * 2
+    stage = analysis_stage(built("c").stages[-1], FS)
+    following = episodes_stage(stage, FS, Limits(pause_s=2))
+    code = compile_stages([stage, following], m4)
+    for runner_of, block in ((partial(EmulatedRunner, code, m4), 8), (HostRunner, len(ecg))):
+        (waves,) = run_to_end(runner_of(stage), stage.feed(ecg, block))
         for field in expected.dtype.names:
             assert_allclose(waves[field], expected[field], atol=0.05, err_msg=field)
+        (episodes,) = run_to_end(runner_of(following), following.feed(ecg, block))
+        assert [(EpisodeKind(kind).label, start, end) for start, end, kind in episodes.tolist()] == told
 
 
 @pytest.mark.parametrize("compiler", CROSS_COMPILERS)
