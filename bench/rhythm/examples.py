@@ -57,6 +57,9 @@ def _lessons_of(both, noise):
     for start in rng.integers(0, len(both.x) - EXCERPT_S * both.fs, 8):
         yield Lesson(name, "short", variants.excerpt(first, start, start + round(EXCERPT_S * both.fs)))
     yield Lesson(name, "turning", variants.turning(both, rng))
+    intact = variants.excerpt(first, third, third + third // 2)
+    loose = variants.with_loose_lead(intact, mixed, rng)
+    yield Lesson(name, "beats from another lead", replace(loose, x=np.hstack([intact.x, loose.x])))
     for rhythm in variants.RHYTHMS:
         if made := variants.rearranged(both, rhythm, rng):
             yield Lesson(name, rhythm.__name__, made)
@@ -65,10 +68,12 @@ def _lessons_of(both, noise):
 def cleaned(lesson):
     """The lesson with its clean trace in place of the raw one, the beats that were found, and the lag."""
     recording = lesson.recording
-    chain = preset_named(lesson.preset).chain(ChainConfig(float(recording.fs)), {})
-    parts = chain.process(np.ascontiguousarray(recording.x[:, 0])), chain.flush()
+    leads = recording.x.shape[1]  # the beats are those of the first, and the trace is that of the last
+    chain = preset_named(lesson.preset).chain(ChainConfig(float(recording.fs), leads), {})
+    parts = chain.process(recording.x.flatten()), chain.flush()
     clean, beats, _ = map(np.concatenate, zip(*parts, strict=True))
-    return lesson._replace(recording=replace(recording, x=clean.astype(np.float32))), beats, chain.design.lag
+    trace = clean[leads - 1 :: leads].astype(np.float32)
+    return lesson._replace(recording=replace(recording, x=trace)), beats, chain.design.lag
 
 
 @numba.njit

@@ -54,7 +54,7 @@ def with_loose_lead(recording, noise, rng):
     knots = np.arange(0, length, round(12 * recording.fs))
     loose = np.arange(len(knots)) % 2 == 1
     stretch = np.arange(length) // knots[1]
-    gains = (x.std() * np.exp(rng.uniform(-1.5, 1.5, len(knots))))[stretch] / noise.std()
+    gains = (x.std() * np.exp(rng.uniform(-4, 1.5, len(knots))))[stretch] / noise.std()
     x = np.where(loose[stretch], gains * np.resize(np.roll(noise, rng.integers(len(noise))), length), x)
     kept = ~loose[recording.beats // knots[1]]
     return replace(recording, x=x[:, None], beats=recording.beats[kept], classes=recording.classes[kept])

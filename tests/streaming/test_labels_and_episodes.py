@@ -143,6 +143,15 @@ def test_trouble_is_never_an_episode(trouble, seconds):
     assert [row for result in (*results, pipeline.flush()) for row in result.episodes.tolist()] == []
 
 
+@pytest.mark.parametrize("noise_mv", [0, 0.05, 1])
+def test_a_loose_lead_whose_beats_another_lead_finds_has_no_labels_and_no_episode(noise_mv):
+    x = np.column_stack([drawn([N] * 80)] * 2)
+    x[4100:12100, 1] = noise_mv * motion(8000, 0)
+    found = analyse(x, FS, beat_lead=0, wave_lead=1)
+    assert len(found.episodes) == 0
+    assert (found.beats["label"][20:60] == "Q").mean() > 0.8
+
+
 def test_beats_that_were_missed_make_no_pause():
     peaks = np.delete(np.arange(1, 31) * 200, range(12, 17))
     assert episodes_s(drawn([N] * 30), beats=peaks) == []

@@ -1,4 +1,4 @@
-/* The waves of each beat, found in the clean trace ---------------------------------------------------------- */
+/* The waves and the label of each beat, found in the clean trace -------------------------------------------- */
 
 #define ECG_ANALYSIS_STATE_BYTES ${state_bytes}
 ${state_type}
