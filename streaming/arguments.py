@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.core.events import BEAT, MORPHOLOGY_CLASSES
+from firmware_sim.presets.table import Parameter
 
 BeatLead = int | Literal["all"]
 Mains = Literal["auto", "off", 50, 60]

@@ -61,7 +61,9 @@ def _table(examples, truth_of, weight_of):
 
 LABEL_WEIGHTS = {"first": 1.5, "second": 0.6, "coarse": 0.4, "handheld": 0.5}
 IRREGULAR_PRIOR = 0.5  # log odds; few of the examples are irregular
-RHYTHM_WEIGHTS = {"handheld": 3.0, "coarse": 0.4, "fibrillation": 0.7}
+RHYTHM_WEIGHTS = {"handheld": 3.0, "coarse": 0.4, "fibrillation": 0.7} | dict.fromkeys(
+    ("atrial_runs", "atrial_ectopy", "ventricular_ectopy", "mixed_ectopy"), 3.0
+)
 
 
 def label_network(examples, units=LABEL_UNITS, steps=6000, decay=3e-4, jitter=0.35, dropout=0.1, seed=0):

@@ -21,9 +21,12 @@ MOST_PER_BEAT = KINDS + 1  # one report of each kind, and a pause brings its end
 IRREGULAR_BEGINS, IRREGULAR_ENDS = f32(16), f32(12)  # leads
 HEAD_START = f32(8)  # a stream may begin in the middle of an episode, and may last only 30 s
 LARGEST_VOTE = f32(3)  # neighbouring beats share their evidence
+GOING_ON = f32(0.5)  # added to each vote while an episode lasts
+CLEARLY_REGULAR = f32(-4)
 SURE_VENTRICULAR = f32(2.5)  # the least mean over a run's beats, or bigeminy's
 CLEAR_BEATS = 6  # so many must have followed the last Q, because noise can pass for ventricular beats
 
+LATEST_ONSET_S = 10.0  # the votes look back, so they turn up to this long after a rhythm has
 RATE_ENDS_MS = f32(5000)
 LONGEST_VOTE_MS = f32(3000)  # so that one pause is no bradycardia
 LONGEST_DOUBT_S = 3.0  # no episode reaches across more than this of unreliable intervals
@@ -47,15 +50,17 @@ class Episodes:
     rate_ms: F32
     run_beats: I32
     bigeminy_beats: I32
-    shortest_irregular: I32  # samples, like the next three
+    shortest_irregular: I32  # samples, like the next four
     longest_doubt: I32
     latest_beat: I32
+    latest_onset: I32
     doubt: I64  # the unreliable intervals of late, less the reliable ones since
     now: I64  # index of the next clean sample
     previous: I64  # the last beat: its R peak,
     previous_label: U32
     previous_rr_ms: F32
     clear_beats: I32  # since the last Q, up to CLEAR_BEATS
+    regular: I64  # the last beat that no irregular rhythm can be dated back beyond
     written: I32  # in this call
     stretches: Annotated[Array[Stretch], KINDS]
 
@@ -66,9 +71,9 @@ def episodes_init(fs: float, limits: Limits, first_sample: int = 0) -> Array[Epi
     state.pause_ms, state.rate_ms = 1000 * limits.pause_s, 1000 * limits.rate_s
     state.slow_ms, state.fast_ms = 60_000 / limits.bradycardia_bpm, 60_000 / limits.tachycardia_bpm
     state.run_beats, state.bigeminy_beats = limits.ventricular_run_beats, limits.bigeminy_beats
-    state.shortest_irregular = round(limits.irregular_s * fs)
+    state.shortest_irregular, state.latest_onset = round(limits.irregular_s * fs), round(LATEST_ONSET_S * fs)
     state.longest_doubt, state.latest_beat = round(LONGEST_DOUBT_S * fs), round(LATEST_BEAT_S * fs)
-    state.now = state.previous = first_sample
+    state.now = state.previous = state.regular = first_sample
     state.clear_beats, irregular = CLEAR_BEATS, state.stretches[IRREGULAR]
     irregular.lead = HEAD_START
     return states
@@ -101,17 +106,19 @@ def _take(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> None:
     interval = beat.sample - state.previous
     if beat.rr_ms > ZERO:
         state.doubt = max(state.doubt - interval, 0)
-        _follow_rhythm(state, beat, out)
+        _follow_rate(state, beat, out)
+        _follow_irregularity(state, beat, out)
     else:
         state.doubt = min(state.doubt + interval, state.longest_doubt)
         if state.doubt == state.longest_doubt:
             _end_all(state, out)
+        state.regular = beat.sample
     _follow_ventricular(state, beat, out)
     state.previous, state.previous_label, state.previous_rr_ms = beat.sample, beat.label, beat.rr_ms
 
 
 @inline
-def _follow_rhythm(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> None:
+def _follow_rate(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> None:
     if beat.rr_ms >= state.pause_ms:
         pause = state.stretches[PAUSE]
         pause.start, pause.end = state.previous, beat.sample
@@ -123,9 +130,19 @@ def _follow_rhythm(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> 
     for kind, beyond in ((BRADYCARDIA, mean_ms > state.slow_ms), (TACHYCARDIA, mean_ms < state.fast_ms)):
         if _count(state, kind, beat.sample, vote if beyond else -vote, RATE_ENDS_MS, out) >= state.rate_ms:
             _begin(state, kind, out)
-    irregular = state.stretches[IRREGULAR]
-    vote = min(max(beat.irregular_log_odds, -LARGEST_VOTE), LARGEST_VOTE)
+
+
+@inline
+def _follow_irregularity(state: Episodes, beat: AnalysedBeat, out: Array[Episode]) -> None:
+    irregular, log_odds = state.stretches[IRREGULAR], beat.irregular_log_odds
+    if irregular.told:
+        log_odds += GOING_ON
+    if irregular.told or log_odds < CLEARLY_REGULAR:
+        state.regular = beat.sample
+    vote = min(max(log_odds, -LARGEST_VOTE), LARGEST_VOTE)
     lead = _count(state, IRREGULAR, beat.sample, vote, IRREGULAR_ENDS, out)
+    if not irregular.told and irregular.beats == 1:
+        irregular.start = min(irregular.start, max(state.regular, irregular.start - state.latest_onset))
     if lead >= IRREGULAR_BEGINS and irregular.end - irregular.start >= state.shortest_irregular:
         _begin(state, IRREGULAR, out)
     elif not irregular.told and irregular.beats >= MOST_BACKDATED_BEATS:

@@ -145,7 +145,10 @@ def _function(head: str, body: str) -> Function:
 def _member_by_member(line: Instruction) -> Iterator[Instruction]:
     """A tuple that the optimiser has left whole becomes a value for each of its members."""
     result, opcode, operands = line
-    whole = re.match(r"(\{[^{}]*\}|\[[^][]*\]) (.*)", operands)
+    whole = re.match(r"(\{[^{}]*\}|\[[^][]*\]),? (.*)", operands)
+    if whole and opcode in ("load", "store"):
+        yield from _access_members(line, whole[1], split_operands(whole[2]))
+        return
     if not whole or opcode not in ("insertvalue", "extractvalue", "phi"):
         yield line
         return
@@ -161,6 +164,17 @@ def _member_by_member(line: Instruction) -> Iterator[Instruction]:
         else:
             value = rest[0] if place == int(rest[1]) else f"{kind} {_member(first, place)}"
             yield Instruction(_member(result, place), "freeze", value)
+
+
+def _access_members(line: Instruction, whole: str, operands: list[str]) -> Iterator[Instruction]:
+    *stored, address, alignment = operands
+    for place, (kind, offset) in enumerate(zip(members(whole), offsets_in(whole), strict=False)):
+        aligned = min(int(typed(alignment).text), size_of(kind))
+        where = f"ptr getelementptr (i8, {address}, i32 {offset}), align {aligned}"
+        if stored:
+            yield Instruction("", "store", f"{kind} {_member(stored[0], place)}, {where}")
+        else:
+            yield Instruction(_member(line.result, place), "load", f"{kind}, {where}")
 
 
 def _member(value: str, place: int) -> str:
