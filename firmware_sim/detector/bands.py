@@ -127,7 +127,7 @@ def slide_lines(detector: Detector) -> None:
 def bits_needed(values: Array[int], first: int, count: int) -> int:
     largest = i32(0)
     for offset in range(count):
-        largest = max(largest, magnitude(at(values, first + offset)))
+        largest |= magnitude(at(values, first + offset))  # has the top bit of the largest
     return bit_length(largest)
 
 

@@ -176,7 +176,7 @@ def too_early(detector: Detector, candidate: Candidate, interval: int, deficit_q
     early -= scaled(early, max(candidate.match_q10 - EXCUSED_Q10, 0), 7)
     if not rr.known:
         early = i32(0)
-    elif early and last.quality < TRUSTED_QUALITY:
+    elif last.quality < TRUSTED_QUALITY:
         # The last beat may have been noise, and this the one that was due.
         from_before = share_of_expected_q8(rr, since(candidate.tick, last.tick_before))
         early = min(early, i32(2 * magnitude(from_before - WHOLE_INTERVAL_Q8)))

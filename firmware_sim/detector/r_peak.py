@@ -51,7 +51,7 @@ def find_r_peak(
     if starting and candidate.log2_q8[BAND20] < detector.first_q8 + OCTAVE_Q8:
         upward = i32(upward + detector.first_side * USUAL_WAVE_FAVOUR_Q8)
     candidate.side = 1 if upward >= 0 else -1
-    if starting and candidate.log2_q8[BAND20] > detector.first_q8:
+    if candidate.log2_q8[BAND20] > detector.first_q8:
         detector.first_q8, detector.first_side = candidate.log2_q8[BAND20], candidate.side
     return top if candidate.side > 0 else bottom
 

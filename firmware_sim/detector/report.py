@@ -9,7 +9,7 @@ from firmware_sim.detector.rr_estimate import note_interval
 from firmware_sim.detector.sampling import LONG_GAPS, sample_at
 from firmware_sim.detector.shapes import ESTABLISHED_BEATS, classify, recurrence_q10
 from firmware_sim.detector.signal_state import note_beat
-from firmware_sim.detector.state import HEIGHT, MEASURES, RECENT_INTERVALS, Candidate, Detector, LastBeat
+from firmware_sim.detector.state import MEASURES, RECENT_INTERVALS, Candidate, Detector, LastBeat
 from firmware_sim.detector.waveform import DOUBTFUL, LONE_SAMPLE
 
 ARTEFACT_QUALITY = 30  # too low to move the usual amplitudes much
@@ -48,11 +48,7 @@ def report_beat(detector: Detector, beat: Candidate) -> None:
 @step
 def may_be_artefact(detector: Detector, beat: Candidate) -> bool:
     """However clear of the noise the beat is."""
-    if (
-        beat.waveform >= DOUBTFUL
-        or detector.signal.crackling
-        or beat.log2_q8[HEIGHT] < detector.tone.residue_q8
-    ):
+    if beat.waveform >= DOUBTFUL or detector.signal.crackling:
         return True
     narrow = (
         is_thin(beat) or sharpness_q8(beat.log2_q8) > sharpness_q8(detector.amplitudes.qrs_q8) + NARROWER_Q8

@@ -103,7 +103,7 @@ def rescale(detector: Detector, octaves: int) -> None:
         shifted(tone.value, octaves, i32(FULL_SCALE)),
         shifted(tone.rise, octaves, i32(FULL_SCALE)),
     )
-    tone.settling_ticks, tone.residue_q8 = len(tone.recent), moved(tone.residue_q8, octaves)
+    tone.settling_ticks = len(tone.recent)
     tone.amplitude = shifted(tone.amplitude, octaves, i32(FULL_SCALE))
     tone.usual_error = shifted(tone.usual_error, octaves, i32(FULL_SCALE))
     detector.impulse_floor = shifted(detector.impulse_floor, octaves, i32(FULL_SCALE))

@@ -41,8 +41,6 @@ def nearest_class(detector: Detector, beat: Candidate) -> tuple[int, int]:
 def choose_class(detector: Detector, beat: Candidate) -> tuple[int, int]:
     """The nearest class, but the dominant one has first refusal: else two would share a shape that drifts."""
     usual = detector.classes[detector.dominant]
-    if not usual.beats:
-        return nearest_class(detector, beat)
     to_usual = max(broad_match_q10(usual, beat), i32(bands_match_q10(usual, beat) - BANDS_HANDICAP_Q10))
     if to_usual >= SAME_SHAPE_Q10:
         return detector.dominant, to_usual

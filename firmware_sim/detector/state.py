@@ -32,7 +32,6 @@ WINDOW_POINTS = 24
 RECENT_INTERVALS = 8
 FRAME_S = 0.5  # the signal's state is judged this often
 FIRST_TONE_CHECK_S = 0.2  # when the filters first hold enough to measure a tone
-SILENT_Q8 = -(2**14)  # below any amplitude
 
 # A wave's amplitude is measured in each band, and from peak to peak in the smoothed trace.
 BAND20, BAND10, BAND30, HEIGHT = range(4)
@@ -82,7 +81,6 @@ class Tone:
     usual_error: I32
     settling_ticks: I32  # until `recent` can be believed
     recent: Annotated[Array[I32], 4]  # what was left of the last ticks, newest first
-    residue_q8: I32  # a wave lower than this may be what is left of the tone
     until_check: I32  # samples
 
 
@@ -244,7 +242,7 @@ def detector_init(fs: float, block_ticks: int = FIRMWARE_BLOCK) -> Array[Detecto
     detector = detectors[0]
     resampler, signal, tone = detector.resampler, detector.signal, detector.tone
     detector.slot, detector.filled, detector.rr.expected = HISTORY - 1, HISTORY, ticks(1000)
-    detector.first_q8 = tone.residue_q8 = SILENT_Q8
+    detector.first_q8 = -(2**14)
     resampler.sample_q12, resampler.left_q12 = round(TICK_Q12 * TICK_HZ / fs), TICK_Q12
     resampler.missing_q12, resampler.gaps = BRIDGED_Q12 + 1, 1  # the time before the start is a long gap
     detector.gaps.fill(1)

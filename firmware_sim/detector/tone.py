@@ -13,7 +13,6 @@ from firmware_sim.core.fixed_point import (
     at,
     clamp,
     i32,
-    log2_q8_of,
     magnitude,
     put,
     quotient,
@@ -24,7 +23,7 @@ from firmware_sim.core.structs import Array
 from firmware_sim.detector.bands import ENVELOPE_TICKS, envelope_q8, sum_twice, tick_at
 from firmware_sim.detector.correlation import narrow
 from firmware_sim.detector.sampling import FULL_SCALE, IN_LONG_GAP
-from firmware_sim.detector.state import BAND20, IMPULSE_LAG, SILENT_Q8, WINDOW_POINTS, Detector, Tone
+from firmware_sim.detector.state import BAND20, IMPULSE_LAG, WINDOW_POINTS, Detector, Tone
 
 LOWEST_K_Q12, HIGHEST_K_Q12 = 256, 6144  # 8 and 42 Hz
 HARMLESS_Q8 = 7 * OCTAVE_Q8 // 2  # below a usual beat
@@ -72,9 +71,8 @@ def watch_for_tone(detector: Detector) -> None:
     left = detector.signal.samples_left
     tone.until_check = left if amplitudes.known else min(left, detector.signal.frame_samples >> 3)
     if tone.k_q20 and tone.usual_error < tone.amplitude >> 1:
-        tone.residue_q8 = log2_q8_of(tone.amplitude) + 3 * OCTAVE_Q8  # half, after the gain of 16
         return
-    tone.k_q20, tone.residue_q8 = 0, SILENT_Q8
+    tone.k_q20 = 0
     in_band = envelope_q8(detector.band20.slope, filled - ENVELOPE_TICKS)
     if amplitudes.known and in_band < amplitudes.qrs_q8[BAND20] - HARMLESS_Q8:
         return
