@@ -67,33 +67,36 @@ def low_pass(s: Array[int], n: int, span: int) -> int:
 
 
 @inline
-def high_pass_rise(x: Array[int], n: int, span: int) -> int:
-    """y(n) - y(n-1) = span (x(n - span/2) - x(n - span/2 - 1)) - x(n) + x(n-span)"""
-    return i32(span * (at(x, n - span // 2) - at(x, n - span // 2 - 1)) - at(x, n) + at(x, n - span))
+def high_pass_rise(s: Array[int], n: int, low_span: int, span: int) -> int:
+    """y(n) - y(n-1) = span (x(n - span/2) - x(n - span/2 - 1)) - x(n) + x(n-span), of the low-pass x"""
+    middle = low_pass(s, n - span // 2, low_span) - low_pass(s, n - span // 2 - 1, low_span)
+    return i32(span * middle - low_pass(s, n, low_span) + low_pass(s, n - span, low_span))
 
 
 @inline
-def derivative(low: Array[int], n: int, span: int) -> int:
-    """(y(n) + 2y(n-1) - 2y(n-3) - y(n-4)) / 8 of the high-pass y, from its last four rises."""
-    outer = high_pass_rise(low, n, span) + high_pass_rise(low, n - 3, span)
-    inner = high_pass_rise(low, n - 1, span) + high_pass_rise(low, n - 2, span)
-    return i32(i32(outer + 3 * inner) >> 3)
+def weigh_sums(detector: Detector, first: int, stop: int) -> None:
+    """The derivative, y(n) + 2y(n-1) - 2y(n-3) - y(n-4), is the last four rises with the weights 1, 3, 3, 1.
+
+    The filters commute, so the weights are applied once, to the sums, for every band.
+    """
+    s = detector.trace
+    for n in range(first, stop):
+        put(detector.weighted, n, i32(at(s, n) + at(s, n - 3) + 3 * (at(s, n - 1) + at(s, n - 2))))
 
 
 @inline
 def filter_bands(detector: Detector, first: int, stop: int) -> None:
-    trace, band10, band20, band30 = detector.trace, detector.band10, detector.band20, detector.band30
+    weigh_sums(detector, first, stop)
+    s = detector.weighted
+    # A loop for each line: in a shared one, LLVM sees a dependence and takes two ticks at a time, not eight.
     for slot in range(first, stop):
-        put(band10.low, slot, low_pass(trace, slot, BAND10_LOW_SPAN))
-        put(band20.low, slot, low_pass(trace, slot, BAND20_LOW_SPAN))
-        put(band30.low, slot, low_pass(trace, slot, BAND30_LOW_SPAN))
-    # A loop for each band: in a shared one, LLVM sees a dependence and takes two ticks at a time, not eight.
+        put(detector.smoothed, slot, low_pass(detector.trace, slot, BAND20_LOW_SPAN))
     for slot in range(first, stop):
-        put(band10.slope, slot, derivative(band10.low, slot, BAND10_HIGH_SPAN))
+        put(detector.band10, slot, high_pass_rise(s, slot, BAND10_LOW_SPAN, BAND10_HIGH_SPAN) >> 3)
     for slot in range(first, stop):
-        put(band20.slope, slot, magnitude(derivative(band20.low, slot, BAND20_HIGH_SPAN)))
+        put(detector.band20, slot, magnitude(high_pass_rise(s, slot, BAND20_LOW_SPAN, BAND20_HIGH_SPAN) >> 3))
     for slot in range(first, stop):
-        put(band30.slope, slot, derivative(band30.low, slot, BAND30_HIGH_SPAN))
+        put(detector.band30, slot, high_pass_rise(s, slot, BAND30_LOW_SPAN, BAND30_HIGH_SPAN) >> 3)
 
 
 @vector_step
@@ -110,15 +113,14 @@ def slide(line: Array[int], block: int, needed: int) -> None:
 @step
 def slide_lines(detector: Detector) -> None:
     """Forgets the oldest block of ticks."""
-    block = len(detector.band20.low) - HISTORY - SPARE
+    block = len(detector.smoothed) - HISTORY - SPARE
     slide(detector.trace, block, HISTORY - 1)
     slide(detector.gaps, block, HISTORY - 1)
-    slide(detector.band10.low, block, BAND10_HIGH_SPAN + DERIVATIVE_SPAN)
-    slide(detector.band10.slope, block, HISTORY)
-    slide(detector.band20.low, block, HISTORY)
-    slide(detector.band20.slope, block, HISTORY)
-    slide(detector.band30.low, block, HISTORY // 2)
-    slide(detector.band30.slope, block, HISTORY)
+    slide(detector.weighted, block, BAND10_HIGH_SPAN + 2 * BAND10_LOW_SPAN)
+    slide(detector.smoothed, block, HISTORY)
+    slide(detector.band10, block, HISTORY)
+    slide(detector.band20, block, HISTORY)
+    slide(detector.band30, block, HISTORY)
     detector.slot = i32(detector.slot - block)
     detector.filled = i32(detector.filled - block)
 

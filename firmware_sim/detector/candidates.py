@@ -57,7 +57,7 @@ BAND30_WEIGHT_PER_OCTAVE_Q4 = q4(1)  # of its lead in SNR
 @inline
 def follow_envelope(detector: Detector, stop: int) -> bool:
     """Moves on towards a slot. Stops early, with True, where a peak has stood unbeaten for 100 ms."""
-    slope, slot, passed = detector.band20.slope, stop, False
+    slope, slot, passed = detector.band20, stop, False
     height, peak, age = detector.envelope, detector.peak, detector.peak_age
     for next_slot in range(detector.slot + 1, stop + 1):
         rise = i32(at(slope, next_slot) - at(slope, next_slot - ENVELOPE_TICKS))
@@ -124,13 +124,11 @@ def measure_amplitudes(detector: Detector, candidate: Candidate, centre: int) ->
     candidate.log2_q8[BAND20] = log2_q8_of(detector.peak)
     detector.peak = 0
     candidate.log2_q8[BAND10] = integrated_q8(
-        detector.band10.slope, centre + BAND10_DELAY - INTEGRATION_TICKS // 2 + 1
+        detector.band10, centre + BAND10_DELAY - INTEGRATION_TICKS // 2 + 1
     )
-    candidate.log2_q8[BAND30] = envelope_q8(
-        detector.band30.slope, centre + BAND30_DELAY - ENVELOPE_TICKS // 2
-    )
-    before = envelope_q8(detector.band20.slope, centre + BAND20_DELAY - FLANK - ENVELOPE_TICKS)
-    after = envelope_q8(detector.band20.slope, detector.slot - ENVELOPE_TICKS + 1)
+    candidate.log2_q8[BAND30] = envelope_q8(detector.band30, centre + BAND30_DELAY - ENVELOPE_TICKS // 2)
+    before = envelope_q8(detector.band20, centre + BAND20_DELAY - FLANK - ENVELOPE_TICKS)
+    after = envelope_q8(detector.band20, detector.slot - ENVELOPE_TICKS + 1)
     # The quiet of a gap says nothing about the noise.
     candidate.before_q8 = max(before, after) if in_gap(detector, centre - FLANK - 8) else before
     candidate.after_q8 = max(before, after) if in_gap(detector, detector.slot - 8) else after
@@ -144,7 +142,7 @@ def is_faint(detector: Detector, candidate: Candidate) -> bool:
         return False
     after_held = detector.holding and held.match_q10 > MATCHED_Q10
     log2_q8, tick = (held.log2_q8, held.tick) if after_held else (detector.last.log2_q8, detector.last.tick)
-    if is_certain_t_wave(log2_q8, candidate, since(detector.tick - MEASURE_AGE, tick)):
+    if is_certain_t_wave(log2_q8, candidate, since(detector.tick - MEASURE_AGE, tick), detector.rr.known > 0):
         return True
     smaller = -max(size_q8(amplitudes, candidate, BAND20), size_q8(amplitudes, candidate, BAND10))
     if smaller <= FAINT_Q8 or size_q8(amplitudes, candidate, HEIGHT) >= -SMALLEST_RHYTHM_Q8:
@@ -199,9 +197,7 @@ def match_shape(
     windows, band30 = detector.classes[number].windows, band30_weight_q4 >= 8
     band = detector.band30 if band30 else detector.band10
     first = i32(centre - REACH + (BAND30_START if band30 else BAND10_START))
-    shift = best_shift(
-        windows.band30 if band30 else windows.band10, band.slope, first, detector.narrow_scratch
-    )
+    shift = best_shift(windows.band30 if band30 else windows.band10, band, first, detector.narrow_scratch)
     aligned = i32(centre - REACH + shift)
     window_bands(detector, candidate, aligned)
     in_band30 = correlation(windows.band30, candidate.windows.band30)
@@ -212,10 +208,10 @@ def match_shape(
 @step
 def window_bands(detector: Detector, candidate: Candidate, mark: int) -> None:
     normalise_window(
-        detector.band30.slope, i32(mark + BAND30_START), detector.narrow_scratch, candidate.windows.band30
+        detector.band30, i32(mark + BAND30_START), detector.narrow_scratch, candidate.windows.band30
     )
     normalise_window(
-        detector.band10.slope, i32(mark + BAND10_START), detector.narrow_scratch, candidate.windows.band10
+        detector.band10, i32(mark + BAND10_START), detector.narrow_scratch, candidate.windows.band10
     )
 
 

@@ -40,7 +40,7 @@ def take_samples(detector: Detector, counts: Array[int], first: int) -> int:
     first_slot = make_space(detector)
     before, coarse = resampler.value, is_coarse(resampler)
     if in_range(resampler, at(counts, first)) and not resampler.missing_q12 and not coarse:
-        capacity = samples_within(resampler, i32(len(detector.band20.low) - first_slot))
+        capacity = samples_within(resampler, i32(len(detector.smoothed) - first_slot))
         capacity = min(capacity, signal.samples_left, detector.tone.until_check)
         stop, lowest, highest = ordinary_run(
             resampler, counts, first, i32(min(first + capacity, len(counts)))
@@ -67,7 +67,7 @@ def take_samples(detector: Detector, counts: Array[int], first: int) -> int:
 
 @inline
 def make_space(detector: Detector) -> int:
-    if detector.filled >= len(detector.band20.low) - SPARE:
+    if detector.filled >= len(detector.smoothed) - SPARE:
         slide_lines(detector)
     return detector.filled
 

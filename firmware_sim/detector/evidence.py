@@ -37,7 +37,6 @@ from firmware_sim.detector.state import (
     Amplitudes,
     Candidate,
     Detector,
-    LastBeat,
     ticks,
 )
 from firmware_sim.detector.waveform import NO_QRS
@@ -126,7 +125,7 @@ def score_of(detector: Detector, candidate: Candidate) -> int:
     as_any = as_any_beat(amplitudes, candidate, interval)
     as_known = as_known_beat(amplitudes, candidate, deficit_q8)
     early = too_early(detector, candidate, interval, deficit_q8)
-    against = i32(early + like_t_wave(detector.last, candidate, interval))
+    against = i32(early + like_t_wave(detector, candidate, interval))
     return clamp(max(as_any, as_known) - against, IMPOSSIBLE_Q8, -IMPOSSIBLE_Q8)
 
 
@@ -189,19 +188,23 @@ def too_early(detector: Detector, candidate: Candidate, interval: int, deficit_q
 
 
 @step
-def is_certain_t_wave(beat_q8: Array[int], candidate: Candidate, interval: int) -> bool:
-    """Soon after a beat, lower, and far less steep. A late one that is strong may be a ventricular beat."""
+def is_certain_t_wave(beat_q8: Array[int], candidate: Candidate, interval: int, timed: bool) -> bool:
+    """Soon after a beat, lower, and far less steep.
+
+    A late one that is strong may be a ventricular beat, once the rhythm is known and can speak against it.
+    """
     if interval >= T_WAVE_END or beat_q8[BAND20] - candidate.log2_q8[BAND20] <= CERTAIN_T_WAVE_DROP_Q8:
         return False
     weak = beat_q8[BAND10] - candidate.log2_q8[BAND10] > WIDE_BEAT_DROP_Q8
-    return bool(candidate.log2_q8[HEIGHT] < beat_q8[HEIGHT] and (interval < T_WAVE or weak))
+    return bool(candidate.log2_q8[HEIGHT] < beat_q8[HEIGHT] and (interval < T_WAVE or weak or not timed))
 
 
 @step
-def like_t_wave(last: LastBeat, candidate: Candidate, interval: int) -> int:
+def like_t_wave(detector: Detector, candidate: Candidate, interval: int) -> int:
     """A T wave follows its QRS closely, and is less steep."""
+    last = detector.last
     drop = i32(last.log2_q8[BAND20] - candidate.log2_q8[BAND20])
-    if is_certain_t_wave(last.log2_q8, candidate, interval):
+    if is_certain_t_wave(last.log2_q8, candidate, interval, detector.rr.known > 0):
         return i32(-2 * IMPOSSIBLE_Q8)
     if interval >= T_WAVE or drop <= 0:
         return i32(0)

@@ -18,7 +18,7 @@ USUAL_WAVE_FAVOUR_Q8 = q8(1.5)
 @inline
 def smooth(detector: Detector, slot: int) -> int:
     """The trace without hum and muscle noise: the 20 Hz band's low-pass, of gain 16."""
-    return at(detector.band20.low, slot + BAND20_LOW_SPAN - 1)
+    return at(detector.smoothed, slot + BAND20_LOW_SPAN - 1)
 
 
 @inline

@@ -30,6 +30,7 @@ TWIN_Q10 = q10(0.9375)  # less finds rhythms in motion artefacts
 EXACT_TWIN_Q10 = q10(0.967)  # three such waves are enough; less alike, it takes five
 SHORTEST_RUN = ticks(1050)  # a shorter one fits between two normal beats, as tremor does
 FAINTEST_RHYTHM_Q8 = q8(3.5)  # below the input's height: the aliases of a loud hum repeat too
+SHORTEST_HALF = ticks(170)  # the two edges of one QRS lie closer
 LOOKALIKE_Q10 = q10(0.83)  # less withholds the rate more often
 
 
@@ -124,7 +125,11 @@ def may_follow_a_missed_beat(detector: Detector, beat: Candidate) -> bool:
 def rivals(detector: Detector, beat: Candidate, other: Candidate, apart: int, midway: bool) -> bool:
     """`apart` is the other wave's distance from the nearer beat."""
     smaller = i32(beat.log2_q8[HEIGHT] - other.log2_q8[HEIGHT])
-    if apart >= REFRACTORY and prominence_q8(beat) < OCTAVE_Q8 and smaller < OCTAVE_Q8 // 2:
+    if (
+        apart >= (SHORTEST_HALF if midway else REFRACTORY)
+        and prominence_q8(beat) < OCTAVE_Q8
+        and smaller < OCTAVE_Q8 // 2
+    ):
         return True  # the beat stands out neither by quiet nor by size
     if midway and apart > T_WAVE_END and smaller < 3 * OCTAVE_Q8 // 4:
         return True

@@ -4,16 +4,15 @@ from firmware_sim.core.fixed_point import OCTAVE_Q8, at, clamp, i32, magnitude, 
 from firmware_sim.core.jit import step
 from firmware_sim.core.structs import Array
 from firmware_sim.detector.bands import (
-    BAND10_LOW_SPAN,
     BAND20_LOW_SPAN,
-    BAND30_LOW_SPAN,
     ENVELOPE_TICKS,
     envelope,
     sum_once,
     sum_twice,
+    weigh_sums,
 )
 from firmware_sim.detector.sampling import FULL_SCALE
-from firmware_sim.detector.state import HISTORY, IMPULSE_LAG, TICK_Q12, Band, Candidate, Detector
+from firmware_sim.detector.state import HISTORY, IMPULSE_LAG, TICK_Q12, Candidate, Detector
 
 FARTHEST_Q8 = 60 * OCTAVE_Q8
 LARGEST_SLOPE = 2**26
@@ -47,10 +46,14 @@ def rescale_trace(detector: Detector, octaves: int) -> None:
 
 
 @step
-def rescale_band(detector: Detector, band: Band, octaves: int, low_span: int) -> None:
-    gain, filled = i32(low_span * low_span), detector.filled
-    shift_history(band.low, filled, i32(gain * detector.resampler.value), octaves, i32(gain * FULL_SCALE))
-    shift_history(band.slope, filled, i32(0), octaves, i32(LARGEST_SLOPE))
+def rescale_bands(detector: Detector, octaves: int) -> None:
+    gain, filled = i32(BAND20_LOW_SPAN**2), detector.filled
+    weigh_sums(detector, filled - HISTORY + IMPULSE_LAG + 3, filled)
+    shift_history(
+        detector.smoothed, filled, i32(gain * detector.resampler.value), octaves, i32(gain * FULL_SCALE)
+    )
+    for slope in detector.band10, detector.band20, detector.band30:
+        shift_history(slope, filled, i32(0), octaves, i32(LARGEST_SLOPE))
 
 
 @step
@@ -92,10 +95,8 @@ def rescale(detector: Detector, octaves: int) -> None:
     """From now on counts are 2**octaves times as large, and the last sample counts as zero."""
     resampler, signal = detector.resampler, detector.signal
     rescale_trace(detector, octaves)
-    rescale_band(detector, detector.band10, octaves, i32(BAND10_LOW_SPAN))
-    rescale_band(detector, detector.band20, octaves, i32(BAND20_LOW_SPAN))
-    rescale_band(detector, detector.band30, octaves, i32(BAND30_LOW_SPAN))
-    detector.envelope = envelope(detector.band20.slope, detector.slot + 1 - ENVELOPE_TICKS)
+    rescale_bands(detector, octaves)
+    detector.envelope = envelope(detector.band20, detector.slot + 1 - ENVELOPE_TICKS)
     detector.peak = shifted(detector.peak, octaves, i32(ENVELOPE_TICKS * LARGEST_SLOPE))
     move_amplitudes(detector, octaves)
     tone = detector.tone

@@ -25,7 +25,7 @@ LEAD_OFF_COUNT = MISSING_COUNT + 1
 HISTORY = 64
 SPARE = TICK_HZ // LOWEST_FS - 1  # the sample that fills the block may last this many ticks more
 IMPULSE_LAG = 5  # the bands read the ticks this late
-FIRMWARE_BLOCK = 38  # the longest that leaves the whole state within 8 KiB
+FIRMWARE_BLOCK = 55  # the longest that leaves the whole state within 8 KiB
 
 QUEUE = 16  # candidates: about three seconds of them
 WINDOW_POINTS = 24
@@ -179,11 +179,6 @@ class SignalWatch:
     mean_rr_samples: I32  # in 1/16 sample; 0 unless the signal supports a heart rate
 
 
-class Band:
-    slope: Annotated[Array[I32], "slots"]  # after the derivative; first, so that LLVM vectorises its loop
-    low: Annotated[Array[I32], "slots"]  # after the low-pass
-
-
 class Detector:
     samples: U32  # index of the next input; wraps
     tick: I32  # the last that was looked at; wraps
@@ -217,9 +212,11 @@ class Detector:
     held: Candidate
     trace: Annotated[Array[I32], "lagged_slots"]  # the ticks, summed twice over; wraps
     gaps: Annotated[Array[U16], "lagged_slots"]
-    band20: Band  # its slopes are kept as magnitudes
-    band10: Band
-    band30: Band
+    weighted: Annotated[Array[I32], "slots"]  # those sums, with the derivative's weights; wraps
+    smoothed: Annotated[Array[I32], "slots"]  # the 20 Hz band's low-pass
+    band10: Annotated[Array[I32], "slots"]  # each band's slope
+    band20: Annotated[Array[I32], "slots"]  # as a magnitude, since nothing needs its sign
+    band30: Annotated[Array[I32], "slots"]
     wide_scratch: Annotated[Array[I32], WINDOW_POINTS]
     narrow_scratch: Annotated[Array[I16], WINDOW_POINTS + 2 * REACH]
     queue: Annotated[Array[Candidate], QUEUE]  # a ring

@@ -20,7 +20,14 @@ from firmware_sim.core.fixed_point import (
 )
 from firmware_sim.core.jit import inline, step
 from firmware_sim.core.structs import Array
-from firmware_sim.detector.bands import ENVELOPE_TICKS, envelope_q8, sum_twice, tick_at
+from firmware_sim.detector.bands import (
+    BAND30_LOW_SPAN,
+    ENVELOPE_TICKS,
+    envelope_q8,
+    low_pass,
+    sum_twice,
+    tick_at,
+)
 from firmware_sim.detector.correlation import narrow
 from firmware_sim.detector.sampling import FULL_SCALE, IN_LONG_GAP
 from firmware_sim.detector.state import BAND20, IMPULSE_LAG, WINDOW_POINTS, Detector, Tone
@@ -47,11 +54,13 @@ def energy_range(wide: Array[int], values: Array[int], stride: int) -> tuple[int
 @step
 def measure_tone(detector: Detector) -> int:
     """The k of the last 120 ms in Q12, or 0 if they are no steady tone."""
-    low, first, values = detector.band30.low, i32(detector.filled - WINDOW_POINTS), detector.narrow_scratch
+    first, values, low = i32(detector.filled - WINDOW_POINTS), detector.narrow_scratch, detector.wide_scratch
     for point in range(WINDOW_POINTS):
-        slot = first + point
-        detector.wide_scratch[point] = at(low, slot) - 2 * at(low, slot - 3) + at(low, slot - 6)
-    least, most = energy_range(detector.wide_scratch, values, i32(2))
+        low[point] = 0
+        for back in range(3):  # a second difference over three ticks each way, of the 30 Hz band's low-pass
+            smooth = low_pass(detector.trace, first + point - 3 * back, BAND30_LOW_SPAN)
+            low[point] += -2 * smooth if back == 1 else smooth
+    least, most = energy_range(low, values, i32(2))
     if least <= most >> 1:
         return i32(0)
     power = curvature = i32(0)
@@ -73,7 +82,7 @@ def watch_for_tone(detector: Detector) -> None:
     if tone.k_q20 and tone.usual_error < tone.amplitude >> 1:
         return
     tone.k_q20 = 0
-    in_band = envelope_q8(detector.band20.slope, filled - ENVELOPE_TICKS)
+    in_band = envelope_q8(detector.band20, filled - ENVELOPE_TICKS)
     if amplitudes.known and in_band < amplitudes.qrs_q8[BAND20] - HARMLESS_Q8:
         return
     k_q12 = measure_tone(detector)

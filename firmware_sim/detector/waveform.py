@@ -35,7 +35,7 @@ EDGE_REACH = ticks(40)
 @step
 def judge_waveform(detector: Detector, candidate: Candidate, centre: int) -> int:
     up, down, travel, swing = measure_strokes(
-        detector.band20.low, i32(centre + WINDOW_START + BAND20_LOW_SPAN - 1)
+        detector.smoothed, i32(centre + WINDOW_START + BAND20_LOW_SPAN - 1)
     )
     steepest, stands_out_q8 = max(up, down), prominence_q8(candidate)
     one_way, straight = min(up, down) * ONE_WAY_RATIO <= steepest, travel > steepest * STRAIGHT_STEPS
@@ -66,7 +66,7 @@ def measure_strokes(smoothed: Array[int], first: int) -> tuple[int, int, int, in
 @step
 def is_sinusoid(detector: Detector) -> bool:
     """The slope's Teager energy varies by under a quarter. A second harmonic of 5 % varies it more."""
-    slopes, low = detector.wide_scratch, detector.band20.low
+    slopes, low = detector.wide_scratch, detector.smoothed
     for point in range(WINDOW_POINTS):
         slot = detector.slot - 2 * point
         slopes[point] = at(low, slot) - at(low, slot - 8)

@@ -26,6 +26,7 @@ MOTHER = Heart(narrow_s=0.011, wide_s=0.035, qrs_half_s=0.072, stretch_s=1.1, sh
 CHILD = Heart(narrow_s=0.003, wide_s=0.012, qrs_half_s=0.028, stretch_s=SHORTEST_STRETCH_S, shared_noise=0.9)
 MOTHERS_SHORTEST_RR_S = 0.3
 MOTHERS_BEATS = 32
+LOWEST_FS = 100
 HINDSIGHT_S = 1.0  # the beats that follow help to decide each one; it adds to the delay
 
 
@@ -51,6 +52,8 @@ class State(NamedTuple):
 
 
 def design(fs: float, leads: int, corner_hz: float, template_beats: int) -> Design[State]:
+    if fs < LOWEST_FS:
+        raise ValueError(f"the fetal preset needs {LOWEST_FS} Hz or more for a child's QRS, not {fs:g}")
     baseline, configs = baseline_init(fs, corner_hz, leads), allocate(Config)
     config = configs[0]
     hop, config.baseline_lag = baseline.timing

@@ -57,7 +57,7 @@ def test_a_rate_too_low_for_the_waves_gives_beats_without_marks():
 )
 def test_unusual_beats_are_not_pulled_to_the_usual(beat):
     x, truth = draw([beat] * 15, FS)
-    records = analyse(x, FS, beats=np.rint(beat.rr * FS * np.arange(1, 16)).astype(int)).beats
+    records = analyse(x, FS).beats
     assert_marks(records[2:], {name: times[2:] for name, times in truth.items()}, within_s=0.025)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bench.denoising import RECORDS, YARDSTICKS, cases, median_gains_db, read_channel
+from drivers import synthetic_ecg
 from firmware_sim.filters.qvr import lam_for
 from streaming import Pipeline, clean
 from tests.firmware_sim.filters.test_qvr import whole_record_highpass
@@ -94,3 +95,25 @@ def test_each_lead_is_cleaned_on_its_own(preset):
     both = clean(np.column_stack([first, second]), 250, preset)
     np.testing.assert_array_equal(both[:, 0], clean(first, 250, preset))
     assert snr_db(both[:, 1], -0.4 * ecg(250), 250) > snr_db(second, -0.4 * ecg(250), 250) + 10
+
+
+@pytest.mark.parametrize("preset", ["diagnostic", "monitor"])
+def test_a_pacing_spike_stays_in_the_clean_trace(preset):
+    x, peaks = synthetic_ecg(20, 500)
+    spikes = peaks[1:] - 110
+    x[spikes] += 8
+    assert (clean(x, 500, preset)[spikes] > 7).all()
+
+
+@pytest.mark.parametrize("fs", [40, 49, 62.5, 97])
+@pytest.mark.parametrize("preset", ["diagnostic", "monitor", "baseline"])
+def test_a_coarse_rate_keeps_its_beats_and_the_canceller_does_no_harm(preset, fs):
+    x, _ = synthetic_ecg(40, fs)
+    cleaned = clean(x, fs, preset)
+    assert np.corrcoef(cleaned, x)[0, 1] > 0.97
+    np.testing.assert_allclose(cleaned, clean(x, fs, preset, mains="off"), atol=0.05)
+
+
+def test_the_fetal_preset_names_its_lowest_rate():
+    with pytest.raises(ValueError, match="needs 100 Hz or more"):
+        clean(np.zeros((100, 2)), 97, "fetal")

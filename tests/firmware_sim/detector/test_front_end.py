@@ -9,7 +9,14 @@ from scipy.signal import lfilter
 from firmware_sim.core.fixed_point import OCTAVE_Q8, log2_q8_of, square_root
 from firmware_sim.core.jit import kernel
 from firmware_sim.detector import DETECTOR, RAW_BEAT, detector_init, most_beats
-from firmware_sim.detector.bands import BAND10_HIGH_SPAN, INTEGRATION_TICKS, high_pass_rise, integrate_squares
+from firmware_sim.detector.bands import (
+    BAND10_HIGH_SPAN,
+    BAND10_LOW_SPAN,
+    INTEGRATION_TICKS,
+    high_pass_rise,
+    integrate_squares,
+    low_pass,
+)
 from firmware_sim.detector.sampling import FULL_SCALE
 from firmware_sim.detector.state import IMPULSE_LAG
 from firmware_sim.export.stages.detector import process_detector
@@ -25,8 +32,10 @@ def integrate(slope, first):
 
 
 @kernel
-def rise(low, slot):
-    return high_pass_rise(low, slot, BAND10_HIGH_SPAN)
+def low_and_rise(sums, slot):
+    return low_pass(sums, slot, BAND10_LOW_SPAN), high_pass_rise(
+        sums, slot, BAND10_LOW_SPAN, BAND10_HIGH_SPAN
+    )
 
 
 @kernel
@@ -46,10 +55,11 @@ def stages(counts, fs=200):
         )  # only the bands may act
         process_detector(detector, np.array([count], np.int32), beats)
         slot = state["slot"]
-        squares = integrate(band["slope"], slot + 1 - INTEGRATION_TICKS)
+        squares = integrate(band, slot + 1 - INTEGRATION_TICKS)
         tick = np.diff(state["trace"][slot - 2 : slot + 1], 2)[0]  # the line holds the ticks' double sums
-        high += rise(band["low"], slot)
-        rows.append((tick, band["low"][slot], high, band["slope"][slot], *squares))
+        low, rise = low_and_rise(state["trace"], slot)
+        high += rise
+        rows.append((tick, low, high, band[slot], *squares))
     return np.array(rows[IMPULSE_LAG:] if fs == 200 else rows, np.int64).T
 
 
