@@ -19,10 +19,8 @@ PERFECT_Q10 = 1 << CORRELATION_BITS  # a correlation of 1
 @inline
 def product(window: Array[int], values: Array[int], first: int) -> int:
     total = i32(0)
-    for n in range(0, WINDOW_POINTS, 4):  # four at a time, which saves a Cortex-M a third
-        four = window[n] * at(values, first + n) + window[n + 1] * at(values, first + n + 1)
-        four += window[n + 2] * at(values, first + n + 2) + window[n + 3] * at(values, first + n + 3)
-        total = i32(total + four)
+    for point in range(WINDOW_POINTS):
+        total = i32(total + window[point] * at(values, first + point))
     return total
 
 

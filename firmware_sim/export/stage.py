@@ -53,6 +53,7 @@ class Stage:
     outputs: tuple[Output, ...]  # one or two
     kernels: Callable[[], Mapping[str, Callable[..., Any]]]
     narrowed: bool = False  # its double-precision arithmetic is built in single precision
+    smallest: bool = False  # its code is made as small as can be, at the price of a few instructions
 
     @property
     def state(self) -> Buffer:

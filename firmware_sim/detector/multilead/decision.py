@@ -18,6 +18,7 @@ REFRACTORY_S = 0.2
 WAIT_S = 0.45  # for the slower leads; a beat that they find later is too late to vote
 START_S = 2.9  # until then a lead may still be learning, so doubtful beats wait for it
 
+CLEAR_QUALITY = 30  # less lets an artefact just before a beat take its mark
 HOPELESS = -3.0  # log odds that no rhythm can make up for
 THRESHOLD = -0.1  # higher trades false beats for missed ones
 RR_GAP_VOTE = 2.3  # for each expected interval by which the gap that the beat fills exceeds 1.55 of one
@@ -78,7 +79,8 @@ def _contest(panel: Panel, odds: float, beats: Array[Beat], n_beats: int) -> int
     if panel.holding and voted.sample - panel.held.sample < RIVALS_S * panel.fs and panel.held_odds < CERTAIN:
         if odds <= panel.held_odds:
             return n_beats
-        if not (voted.dominant or panel.held.dominant):  # one wide beat, marked on its T wave in one lead
+        clear = min(voted.quality, panel.held.quality) >= CLEAR_QUALITY
+        if clear and not (voted.dominant or panel.held.dominant):  # a wide beat, and its T in another lead
             voted.sample = panel.held.sample
     elif panel.holding:
         gap = (voted.sample - panel.last_sample) / expected

@@ -77,7 +77,8 @@ def _lead_vote(panel: Panel, lead: Lead, sample: int) -> float:
     vote = SCORE_VOTE_PER_OCTAVE * min(score_q8, 900) / 256 + MATCH_VOTE * max(match_q10 - 600, 0) / 1024
     if lead.present:
         return vote + QUALITY_VOTE * beat.quality / 100 + PRESENT_VOTE * lead.weight
-    return vote + lead.weight * (ABSENT_VOTE + STIR_VOTE_PER_OCTAVE * min(stir_q8 / 256, 2.0))
+    stir = lead.weight * min(stir_q8 / 256, 2.0)  # in a noisy lead there is always some wave
+    return vote + lead.weight * (ABSENT_VOTE + STIR_VOTE_PER_OCTAVE * stir)
 
 
 @step

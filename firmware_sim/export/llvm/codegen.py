@@ -86,21 +86,13 @@ define void @{symbol}(ptr %result, {given}) {{
 def _optimised(
     lowered: llvm.ModuleRef, stage: Stage, machine: llvm.TargetMachine, keep: Sequence[str]
 ) -> llvm.ModuleRef:
-    _prefer_small_decisions(lowered)
     # numba forbids inlining a kernel into its C wrapper. Inlined, the wrapper's calls to Python prove dead.
-    module = _optimise(re.sub(r"\bnoinline\b", "nounwind", str(lowered)), machine, keep)
+    source = re.sub(r"\bnoinline\b", "nounwind", str(lowered))
+    module = _optimise(_FUNCTION.sub(r"\1 minsize {", source) if stage.smallest else source, machine, keep)
     for value in (*module.functions, *module.global_variables):
         if value.linkage.name == "internal":
             value.name = f"{stage.name}.{_python_name(value.name)}"
     return module
-
-
-def _prefer_small_decisions(module: llvm.ModuleRef) -> None:
-    """Most of the detector's code runs a few times a second. Its loops are `@inline` or `@vector_step`."""
-    for function in module.functions:
-        marked = any(b"inline" in attribute for attribute in function.attributes)
-        if "detector" in function.name and not (marked or function.is_declaration):
-            function.add_function_attribute("minsize")
 
 
 def _runtime(helpers: Sequence[str], machine: llvm.TargetMachine) -> llvm.ModuleRef:

@@ -37,6 +37,7 @@ def detector_stage(fs: float) -> Stage:
         feed=feed_counts,
         outputs=(beat_output(fs),),
         kernels=detector_kernels,
+        smallest=True,
     )
 
 
