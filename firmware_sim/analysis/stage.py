@@ -33,6 +33,7 @@ from firmware_sim.core.ring import ring_get
 from firmware_sim.core.structs import F32, I32, I64, Array, Bool, Floats, allocate
 
 WAIT_S = 1.2  # for the T wave, and for the next beat, which bounds it
+LATEST_S = 1.5  # a record waits for the end of the chain's hop too, so a long hop shortens the wait
 MOST_BEATS_PER_S = 5
 LONGEST_INTERVAL = 1 << 30  # samples
 
@@ -81,7 +82,8 @@ def analysis_init(
     """The state for a chain with this lag and hop."""
     stages = allocate(Stage)
     stage = stages[0]
-    stage.lead, stage.leads, stage.lag, stage.wait = lead, leads, lag, round(WAIT_S * fs)
+    stage.lead, stage.leads, stage.lag = lead, leads, lag
+    stage.wait = min(round(WAIT_S * fs), int(LATEST_S * fs) - hop)
     stage.beats_given, stage.ms_per_sample = beats_given, 1000 / fs
     labeller_init(stage.labeller)
     resampler_init(stage.resampler, fs, first_sample)

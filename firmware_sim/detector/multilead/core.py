@@ -18,6 +18,7 @@ from firmware_sim.detector.float_input import (
 from firmware_sim.detector.multilead.decision import decide
 from firmware_sim.detector.multilead.state import LONGEST_RUN, PENDING, Lead, Panel
 from firmware_sim.detector.signal_state import FLAT, GOOD
+from firmware_sim.detector.state import TICK_HZ
 
 
 @step
@@ -81,7 +82,8 @@ def _judge_state(panel: Panel, leads: Array[Lead], changes: Array[StateChange], 
         live = source.state < FLAT and not resampler.missing_q12 and not signal.dead_frames
         lead.usable = bool(live and source.detector.amplitudes.known)
         rank = lead.weight + 2 * (source.state < FLAT) + 2 * (source.state == GOOD)
-        rank += 2 * (not math.isnan(source.heart_rate_bpm))
+        if not math.isnan(source.heart_rate_bpm):  # the nearer to the rate of the joint beats, the better
+            rank += 2 - min(abs(source.heart_rate_bpm * panel.rr.expected / (60 * TICK_HZ) - 1), 1.0)
         if rank > best_rank:
             best, best_rank = lead, rank
     panel.heart_rate_bpm = best.source.heart_rate_bpm

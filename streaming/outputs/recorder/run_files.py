@@ -42,7 +42,7 @@ RUN_FILES = (
     HEADER_BACKUP,
 )
 SYNC_EVERY_S = 2.0
-SUMMARY_RESERVE = b" " * 4096  # so that the closing summary finds room on a full disk
+SUMMARY_RESERVE = b" " * 3000  # so that the closing summary finds room on a full disk
 HELD_FILE_WAITS_S = (0.1, 0.2, 0.4, 0.8)  # a virus scanner soon lets go
 
 

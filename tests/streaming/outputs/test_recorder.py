@@ -140,7 +140,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_readable_run(tmp_path, monkeypatc
 
     raw, summary = wfdb.rdrecord(tmp_path / "raw").p_signal, summary_of(tmp_path)
     np.testing.assert_array_equal(raw, signal[: len(raw)])
-    assert len(raw) >= min(len(signal), (room - 5700) // 4)  # the headers and the summary take the rest
+    assert len(raw) >= min(len(signal), (room - 5500) // 4)  # the headers and the summary take the rest
     assert (summary["samples"], summary["ended"]) == (len(raw), "failed")
     assert summary["beats"] == len(rows(tmp_path / "beats.csv"))
     assert (wfdb.rdann(str(tmp_path / "raw"), "qrs").sample < len(raw)).all()
