@@ -12,7 +12,7 @@ from streaming import JsonLines, Pipeline, Recorder, analyse, run_stream
 from streaming.medians import MARKS, MEASURES, Medians, medians_of
 from tests.streaming.drawn_beats import VENTRICULAR, Drawn, draw
 from tests.streaming.outputs.runs import FS, Scripted, in_blocks, rows
-from tests.streaming.outputs.test_report import pages
+from tests.streaming.outputs.test_report import pages, poppler
 
 X = draw([Drawn()] * 10 + [VENTRICULAR, Drawn(rr=1.2)] + [Drawn()] * 10, FS)[0]
 
@@ -47,6 +47,7 @@ def test_wfdb_reads_the_marks(run):
     assert notes.sample.tolist() == sorted(marks)
 
 
+@poppler
 def test_the_summary_and_the_report_give_the_medians(run):
     folder, summary, _ = run
     records, page = analyse(X, FS).beats, waves_page(folder)
@@ -57,6 +58,7 @@ def test_the_summary_and_the_report_give_the_medians(run):
     assert "Trends" in page
 
 
+@poppler
 def test_counts_are_not_stored_as_millivolts(tmp_path):
     source = Scripted(in_blocks(200 * X[:, None]), channels=(Channel("A0", UNCALIBRATED),))
     summary = run_stream(source, Recorder(tmp_path))
@@ -66,6 +68,7 @@ def test_counts_are_not_stored_as_millivolts(tmp_path):
     assert "ST level" not in waves_page(tmp_path)
 
 
+@poppler
 def test_a_run_without_the_stage_has_no_waves(tmp_path):
     summary = run_stream(Scripted(in_blocks(X[:, None])), Recorder(tmp_path), pipeline=Pipeline(FS))
     assert (summary["analysed_beats"], summary["median_qt_ms"], rows(tmp_path / "waves.csv")) == (0, None, [])
