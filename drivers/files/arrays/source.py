@@ -21,6 +21,9 @@ from drivers.source import Block, Samples, Source, SourceError, SourceEvent, Str
 
 _STUDIED_VALUES = 1 << 19
 
+_DAMAGE = (ValueError, EOFError, OverflowError, TypeError, SyntaxError, tokenize.TokenError)
+_MAPPED_PAST_END = 8  # Windows calls it "not enough memory"
+
 
 class Matrix:
     """An .npy file of a vector, a matrix or records. Time runs along its longer side."""
@@ -37,7 +40,9 @@ class Matrix:
         name = self._file_name
         try:
             array = np.atleast_1d(np.load(self._path, "r").squeeze())
-        except (ValueError, EOFError, OverflowError, TypeError, SyntaxError, tokenize.TokenError) as error:
+        except (OSError, *_DAMAGE) as error:
+            if isinstance(error, OSError) and getattr(error, "winerror", None) != _MAPPED_PAST_END:
+                raise
             raise SourceError(
                 f"{name} is truncated or damaged, or holds Python objects; save it again, as plain numbers"
             ) from error

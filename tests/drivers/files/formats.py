@@ -2,10 +2,12 @@
 
 import gzip
 import struct
+import sys
 import wave
 import zipfile
 
 import numpy as np
+import pytest
 import wfdb
 
 from tests.drivers.files.reading import microvolts
@@ -44,6 +46,12 @@ def write_wav(path, counts, fs=FS, width=2):
         frames = (counts + 128 * (width == 1)).astype("<i4", order="C").view(np.uint8).reshape(-1, 4)
         file.writeframes(frames[:, :width].tobytes())
     return path
+
+
+def require_reader(name):
+    """Wine 8 lacks bcryptprimitives.dll, without which the workbooks' reader does not load."""
+    if sys.platform == "win32" and name.endswith((".xlsx", ".ods")):
+        pytest.importorskip("python_calamine", exc_type=ImportError)
 
 
 def write_xlsx(path, **sheets):

@@ -47,11 +47,13 @@ def assert_reads_as_wfdb(path, files):
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_samples_and_beats_of_wfdb(name, files):
+    formats.require_reader(name)
     assert_reads_as_wfdb(files / name, files)
 
 
 @pytest.mark.parametrize("name", ["a.atc", "a.npy", "a.wav", "a.xlsx", "a.zip"])
 def test_and_so_it_does_when_packed(name, files, tmp_path):
+    formats.require_reader(name)
     (tmp_path / name).write_bytes((files / name).read_bytes())
     packed = formats.gzipped(tmp_path / name)
     assert_reads_as_wfdb(

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.files import open_recording, workbook
 from drivers.source import SourceError
-from tests.drivers.files.formats import MV, UV, write_xlsx
+from tests.drivers.files.formats import MV, UV, require_reader, write_xlsx
 from tests.drivers.files.reading import drain, read
 
 MS = 4 * np.arange(len(MV))
@@ -14,6 +14,7 @@ EVENING = datetime(2024, 1, 2, 23, 59, 58)
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch):
+    require_reader(".xlsx")
     monkeypatch.setattr(workbook, "parse_apart", lambda parse, path, folder, _: parse(path, folder))
 
 
