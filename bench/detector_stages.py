@@ -4,18 +4,12 @@ import argparse
 
 import numpy as np
 
-from firmware_sim.core.events import BEAT, STATE_CHANGE
 from firmware_sim.detector.bands import BAND10_DELAY, BAND20_DELAY, BAND30_DELAY, ENVELOPE_TICKS
 from firmware_sim.detector.candidates import ENVELOPE_DELAY
-from firmware_sim.detector.float_input import detect_block, float_input_init, most_beats, most_changes
+from firmware_sim.detector.float_input import detect_block, float_input_init
 from firmware_sim.detector.state import IMPULSE_LAG, TICK_HZ
 
 SHOWN_S = (-0.35, 0.55)  # around the R peak
-
-
-def run(source, x, fs):
-    beats, changes = np.zeros(most_beats(len(x), fs), BEAT), np.zeros(most_changes(len(x), fs), STATE_CHANGE)
-    return beats[: detect_block(source, x, False, beats, changes)[0]]
 
 
 def stages(x, fs):
@@ -24,7 +18,7 @@ def stages(x, fs):
     detector = np.asarray(source)["detector"]
     for first in range(0, len(x), 4):
         tick = detector["tick"][0]
-        beats.append(run(source, x[first : first + 4], fs))
+        beats.append(detect_block(source[0], x[first : first + 4], last=False)[0])
         new = slice(detector["filled"][0] - (detector["tick"][0] - tick), detector["filled"][0])
         lines.append(np.array([detector[band][0, new] for band in ("band10", "band20", "band30")]))
         queue = detector["queue"][0]

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firmware_sim.core.events import BEAT, STATE_CHANGE
-from firmware_sim.detector.float_input import detect_block, float_input_init, most_beats, most_changes
+from firmware_sim.detector.float_input import detect_block, float_input_init
 from streaming.arguments import BeatLead, checked_beat_lead
 
 
@@ -25,10 +24,4 @@ def detect_beats(x: ArrayLike, fs: float, *, beat_lead: BeatLead = 0) -> NDArray
         from firmware_sim.chain.all_leads import AllLeads
 
         return AllLeads(fs, samples.shape[1]).process(samples.flatten(), last=True)[0]["sample"].copy()
-    # One layout, so that one compiled kernel serves every caller.
-    lead = np.ascontiguousarray(samples[:, index]).view()
-    lead.flags.writeable = False
-    beats = np.empty(most_beats(len(lead), fs), BEAT)
-    changes = np.empty(most_changes(len(lead), fs), STATE_CHANGE)
-    found, _ = detect_block(source, lead, True, beats, changes)
-    return beats["sample"][:found].copy()
+    return detect_block(source[0], samples[:, index], last=True)[0]["sample"].copy()

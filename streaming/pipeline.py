@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from firmware_sim.chain.analyser import Analyser
 from firmware_sim.chain.assembly import NOTHING, Chain, ChainConfig, Finished
 from firmware_sim.core.events import NO_EPISODES, NO_WAVES, SignalState
+from firmware_sim.core.second_core import compile_together
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.export.settings import firmware_parameters
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, checked_limits, preset_named
@@ -113,6 +114,7 @@ class Pipeline:
 
     def _load_kernel(self) -> None:
         with noting_compile_time(self._preset.name + "-firmware" * self._firmware):
+            compile_together([*self._chain.calls(), *(self._analyser.calls() if self._analyser else ())])
             self._chain.load_kernel()
         if self._analyser:
             self._analyser.load_kernel()

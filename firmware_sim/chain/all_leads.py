@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, cast
 
-import numba
 import numpy as np
 
 from firmware_sim.chain.assembly import Chain, ChainConfig, Finished, StreamField
@@ -12,23 +11,24 @@ from firmware_sim.chain.block import BlockKernel
 from firmware_sim.chain.stream import Design
 from firmware_sim.core.events import BEAT, STATE_CHANGE, Beat, StateChange
 from firmware_sim.core.jit import kernel
+from firmware_sim.core.linking import Call, Pinned
 from firmware_sim.core.structs import Array, Records, Samples
-from firmware_sim.detector.float_input import most_beats, most_changes
+from firmware_sim.detector.float_input import Detect, detector_link, most_beats, most_changes
 from firmware_sim.detector.multilead.core import multilead_process
 from firmware_sim.detector.multilead.state import PENDING, Lead, Panel, multilead_init
 
 
 @kernel
 def all_leads_process(
-    panels: Array[Panel],
-    leads: Array[Lead],
+    parts: tuple[Detect, Array[Panel], Array[Lead]],
     block: Array[float],
     lead_off: bool,
     last: bool,
     beats: Array[Beat],
     changes: Array[StateChange],
 ) -> tuple[int, int]:
-    return multilead_process(panels[0], leads, block, lead_off, last, beats, changes)
+    detect, panels, leads = parts
+    return multilead_process(detect, panels[0], leads, block, lead_off, last, beats, changes)
 
 
 class AllLeads:
@@ -36,22 +36,24 @@ class AllLeads:
 
     def __init__(self, fs: float, leads: int, first_sample: int = 0) -> None:
         self.state, self._fs, self._leads = multilead_init(fs, leads, first_sample), fs, leads
-        self._reports = self._reports_for(int(fs))
+        self._reports, self._parts = self._reports_for(int(fs)), Pinned(detector_link, *self.state)
 
     @staticmethod
     @functools.cache
-    def load_kernel() -> Callable[..., tuple[int, int]]:
-        """Compiles the machine code, or loads it from the cache. One serves every rate and preset."""
+    def call() -> Call:
+        """One compiled kernel serves every rate and preset."""
         example = AllLeads(360, 2)
-        arguments = (*example.state, np.empty(0), False, False, *example._reports)
-        machine_code = cast(Any, all_leads_process).compile(tuple(map(numba.typeof, arguments)))
-        return cast(Callable[..., tuple[int, int]], machine_code)
+        return Call.like(all_leads_process, example._parts, np.empty(0), False, False, *example._reports)
+
+    def load_kernel(self) -> tuple[Callable[..., tuple[int, int]], int]:
+        return self._parts.bind(self.call())
 
     def process(self, block: Samples, lead_off: bool = False, last: bool = False) -> tuple[Records, Records]:
         """The beats and the changes of state that an interleaved block decides. `last` ends the stream."""
         count = len(block) // self._leads
         beats, changes = self._reports if count <= self._fs else self._reports_for(count)
-        n_beats, n_changes = self.load_kernel()(*self.state, block, lead_off, last, beats, changes)
+        run, parts = self.load_kernel()
+        n_beats, n_changes = run(parts, block, lead_off, last, beats, changes)
         return beats[:n_beats].copy(), changes[:n_changes].copy()
 
     def _reports_for(self, count: int) -> tuple[Records, Records]:
@@ -65,6 +67,9 @@ class AllLeadsChain(Chain):
     def __init__(self, kernel: BlockKernel, design: Design[Any], config: ChainConfig) -> None:
         super().__init__(kernel, design, config._replace(beat_lead=None))
         self._all_leads = AllLeads(config.fs, config.leads, config.first_sample)
+
+    def calls(self) -> list[Call]:
+        return [*super().calls(), AllLeads.call()]
 
     def load_kernel(self) -> None:
         super().load_kernel()

@@ -2,9 +2,8 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-import numba
 import numpy as np
 
 from firmware_sim.analysis.episodes import KINDS, MOST_PER_BEAT, episodes_init, episodes_process
@@ -13,6 +12,7 @@ from firmware_sim.analysis.stage import analysis_init, analysis_process
 from firmware_sim.chain.assembly import NOTHING, ChainConfig
 from firmware_sim.chain.stream import Design
 from firmware_sim.core.events import ANALYSED_BEAT, EPISODE, NO_EPISODES, NO_WAVES, EpisodeKind
+from firmware_sim.core.linking import Call
 from firmware_sim.core.structs import Records, Samples
 
 
@@ -35,13 +35,19 @@ class Analyser:
 
     @staticmethod
     @functools.cache
-    def load_kernel() -> tuple[Callable[..., int], Callable[..., int]]:
-        """Compiles the machine code, or loads it from the cache. One serves every rate and preset."""
+    def calls() -> tuple[Call, Call]:
+        """These two kernels serve every rate and preset."""
         records, episodes = _buffers(1)
         return (
-            _compiled(analysis_process, *analysis_init(1.0, 0, 1), NOTHING[0], NOTHING[1], False, records),
-            _compiled(episodes_process, episodes_init(1.0, Limits()), records, 0, False, episodes),
+            Call.like(analysis_process, *analysis_init(1.0, 0, 1), NOTHING[0], NOTHING[1], False, records),
+            Call.like(episodes_process, episodes_init(1.0, Limits()), records, 0, False, episodes),
         )
+
+    @staticmethod
+    @functools.cache
+    def load_kernel() -> tuple[Callable[..., int], ...]:
+        """Compiles the machine code, or loads it from the cache."""
+        return tuple(call.machine_code() for call in Analyser.calls())
 
     @property
     def state_bytes(self) -> int:
@@ -65,10 +71,6 @@ class Analyser:
 
 def _buffers(beats: int) -> tuple[Records, Records]:
     return np.zeros(beats, ANALYSED_BEAT), np.zeros(MOST_PER_BEAT * beats + KINDS, EPISODE)
-
-
-def _compiled(kernel: object, *arguments: object) -> Callable[..., int]:
-    return cast(Callable[..., int], cast(Any, kernel).compile(tuple(map(numba.typeof, arguments))))
 
 
 def _named(episodes: Records) -> Records:

@@ -9,10 +9,18 @@ import numpy as np
 from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, STAGES, BlockKernel
 from firmware_sim.chain.stream import Design, Stream
 from firmware_sim.core.events import BEAT, STATE_CHANGE
+from firmware_sim.core.jit import kernel
+from firmware_sim.core.linking import Call, Link, Pinned
 from firmware_sim.core.ring import rings_init
 from firmware_sim.core.structs import Records, Samples, allocate
-from firmware_sim.detector.float_input import float_input_init, float_input_lengths, most_beats, most_changes
-from firmware_sim.mains import mains_init
+from firmware_sim.detector.float_input import (
+    detector_link,
+    float_input_init,
+    float_input_lengths,
+    most_beats,
+    most_changes,
+)
+from firmware_sim.mains import Canceller, mains_init, mains_process
 
 Events = tuple[Records, Records]  # buffers for beats, and for changes of state
 Finished = tuple[Samples, Records, Records]  # clean samples, interleaved; beats; changes of state
@@ -21,8 +29,7 @@ StreamField = Literal["now", "emitted", "state", "heart_rate_bpm", "beats", "bea
 _USUAL_BLOCK_S = 10  # a longer block borrows buffers for its events, so that the chain does not grow for good
 _NO_SAMPLES, _NO_BEATS, _NO_CHANGES = NOTHING = np.empty(0), np.empty(0, BEAT), np.empty(0, STATE_CHANGE)
 
-# Calling the machine code directly saves numba's look at every argument's type in every block.
-_MACHINE_CODE: dict[BlockKernel, BlockKernel] = {}
+_CALLS: dict[BlockKernel, Call] = {}  # a preset's types are the same at every rate, and slow to work out
 
 
 class ChainConfig(NamedTuple):
@@ -41,7 +48,7 @@ class Chain:
     `flush`. What it returns is the caller's to keep.
     """
 
-    def __init__(self, kernel: BlockKernel, design: Design[Any], config: ChainConfig) -> None:
+    def __init__(self, source: BlockKernel, design: Design[Any], config: ChainConfig) -> None:
         fs, leads, mains, beat_lead, first_sample, compact = config
         detector = float_input_init(fs, compact)
         streams = allocate(Stream, 1, **float_input_lengths(compact))
@@ -56,14 +63,25 @@ class Chain:
         self.design, self.state = design, (streams, mains_init(fs, mains, leads), rings, design.state)
         self._fs, self._leads, self._usual_block = fs, leads, int(_USUAL_BLOCK_S * fs) * leads
         self._one_hop, self._reports = np.empty(design.hop * leads), self._reports_for(self._usual_block)
-        self._source, self._kernel = kernel, _MACHINE_CODE.get(kernel, kernel)
+        self._source, self._parts = source, Pinned(detector_link, mains_link, *self.state)
+
+    def calls(self) -> list[Call]:
+        """The kernels that this chain runs, those that take longest to compile first."""
+        return [detector_link.call, self._call(), mains_link.call]
+
+    def _call(self) -> Call:
+        if self._source not in _CALLS:
+            examples = _NO_SAMPLES, _NO_SAMPLES, RUN_ALL, self._parts, *self._reports
+            _CALLS[self._source] = Call.like(self._source, *examples)
+        return _CALLS[self._source]
 
     def load_kernel(self) -> None:
         """Compiles the machine code now, or loads it from the cache. Otherwise the first block does."""
-        if self._source not in _MACHINE_CODE:
-            arguments = (_NO_SAMPLES, _NO_SAMPLES, RUN_ALL, *self.state, *self._reports)
-            _MACHINE_CODE[self._source] = cast(Any, self._source).compile(tuple(map(numba.typeof, arguments)))
-        self._kernel = _MACHINE_CODE[self._source]
+        self._bind()
+
+    def _bind(self) -> tuple[BlockKernel, object]:
+        """The block kernel, and what it takes as `parts`."""
+        return self._parts.bind(self._call())
 
     def read(self, field: StreamField) -> Any:
         """A field of the stream. Reading it as an attribute would take longer than a short block does."""
@@ -83,27 +101,28 @@ class Chain:
         elif len(block) > self._usual_block:
             reports = self._reports_for(len(block))
         flags = RUN_ALL | FLAG_LEAD_OFF if lead_off else RUN_ALL
-        return self._finished(clean, reports, self._kernel(block, clean, flags, *self.state, *reports))
+        run, parts = self._parts.bound or self._bind()
+        return self._finished(clean, reports, run(block, clean, flags, parts, *reports))
 
     def flush(self) -> Finished:
         """Ends the stream, and returns the rest."""
         clean = np.empty((self.read("now") - self.read("emitted")) * self._leads)
         reports = (_NO_BEATS, _NO_CHANGES) if self.state[0][0].beats_given else self._reports
-        counts = self._kernel(_NO_SAMPLES, clean, RUN_ALL | FLAG_FLUSH, *self.state, *reports)
-        return self._finished(clean, reports, counts)
+        run, parts = self._bind()
+        return self._finished(clean, reports, run(_NO_SAMPLES, clean, RUN_ALL | FLAG_FLUSH, parts, *reports))
 
     def process_in_stages(self, block: Samples, lap: Callable[[str], object]) -> Finished:
         """`process` for a profiler, one hop and one stage at a time. Each stage ends with a call of `lap`."""
-        parts: list[Finished] = []
-        while len(block) or not parts:
+        (run, parts), hops = self._bind(), list[Finished]()
+        while len(block) or not hops:
             piece = block[: (self.design.hop - self.read("now") % self.design.hop) * self._leads]
             lap("prepare")
             for name, flags in STAGES.items():
-                counts = self._kernel(piece, self._one_hop, flags, *self.state, *self._reports)
+                counts = run(piece, self._one_hop, flags, parts, *self._reports)
                 lap(name)
-            parts.append(self._finished(self._one_hop, self._reports, counts))
+            hops.append(self._finished(self._one_hop, self._reports, counts))
             block = block[len(piece) :]
-        clean, beats, changes = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        clean, beats, changes = hops[0] if len(hops) == 1 else map(np.concatenate, zip(*hops, strict=True))
         return clean, beats, changes
 
     def _reports_for(self, block_length: int) -> Events:
@@ -122,6 +141,16 @@ class Chain:
             reports[0][:beats].copy() if beats else _NO_BEATS,
             reports[1][:changes].copy() if changes else _NO_CHANGES,
         )
+
+
+@kernel
+def cancel_mains(canceller: Canceller, x: Samples) -> None:
+    mains_process(canceller, x)
+
+
+@Link
+def mains_link() -> tuple[Call, object]:
+    return Call.like(cancel_mains, allocate(Canceller)[0], _NO_SAMPLES), numba.none
 
 
 def _bytes_in(state: Any) -> int:

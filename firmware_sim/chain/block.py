@@ -9,8 +9,8 @@ from firmware_sim.core.events import Beat, StateChange
 from firmware_sim.core.jit import inline, kernel, step
 from firmware_sim.core.ring import hop_at, ring_put, ring_slot
 from firmware_sim.core.structs import Array, Samples, T
-from firmware_sim.detector.float_input import float_input_flush, float_input_process
-from firmware_sim.mains import Canceller, mains_process
+from firmware_sim.detector.float_input import Detect
+from firmware_sim.mains import Canceller
 
 # What a call is asked to do. Only a profiler runs the stages apart, on at most the rest of a hop.
 RUN_DETECTOR, RUN_MAINS, RUN_DENOISER, FLAG_LEAD_OFF, FLAG_FLUSH = 1, 2, 4, 8, 16
@@ -20,6 +20,7 @@ STAGES = {"call": 0, "detector": RUN_DETECTOR, "mains": RUN_MAINS, "denoiser": R
 # No unit makes a sample this large, and below it no sum of squares overflows, even in float32.
 LARGEST_SAMPLE = 1e15
 
+CancelMains = Callable[[Canceller, Samples], None]
 BlockKernel = Callable[..., tuple[int, int, int]]
 
 
@@ -30,10 +31,7 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
         block: Samples,
         clean: Samples,
         flags: int,
-        streams: Array[Stream],
-        cancellers: Array[Canceller],
-        rings: Samples,
-        state: T,
+        parts: tuple[Detect, CancelMains, Array[Stream], Array[Canceller], Samples, T],
         beats: Array[Beat],
         changes: Array[StateChange],
     ) -> tuple[int, int, int]:
@@ -41,10 +39,10 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
 
         block: the input, with its leads interleaved. With FLAG_FLUSH it is empty, and the stream ends.
         clean: the output, interleaved too. It must hold every hop that the block can finish.
-        rings: [lead, ring, sample].
-        state: the preset's.
+        parts: the two stages that all presets share, and the chain's state. Rings are [lead, ring, sample].
         beats: an output; or an input, if the stream's beats are given.
         """
+        detect, cancel_mains, streams, cancellers, rings, state = parts
         stream, reports, leads = streams[0], Reports(beats, changes), len(rings)
         stream.lead_off, length = flags & FLAG_LEAD_OFF != 0, len(block) // leads
         if flags & FLAG_FLUSH:  # missing samples push out what is still in the rings
@@ -61,10 +59,10 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
             if flags & RUN_DETECTOR:
                 _take(block[taken * leads :], rings, at, count)
                 if stream.beat_lead >= 0 and not stream.detector_flushed:
-                    _detect(stream, rings[stream.beat_lead, INPUT][at : at + count], reports)
+                    _detect(detect, stream, rings[stream.beat_lead, INPUT][at : at + count], reports)
             if flags & RUN_MAINS and stream.cancels_mains:
                 for lead in range(leads):
-                    mains_process(cancellers[lead], rings[lead, INPUT][at : at + count])
+                    cancel_mains(cancellers[lead], rings[lead, INPUT][at : at + count])
             if flags & RUN_DENOISER:
                 stream.now += count
                 remembered = _remember_beats(stream, beats, remembered)
@@ -76,6 +74,7 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
 
     # The name gives each preset a cache file of its own, so that two processes never write to one.
     process.__qualname__ = f"process_{advance.__module__.rpartition('.')[2]}"
+    process.__module__ = advance.__module__  # where a second process finds it
     return kernel(process)
 
 
@@ -93,18 +92,20 @@ def _take(block: Samples, rings: Samples, at: int, count: int) -> None:
 
 
 @step
-def _detect(stream: Stream, x: Samples, reports: Reports) -> None:
+def _detect(detect: Detect, stream: Stream, x: Samples, reports: Reports) -> None:
     """Runs the detector over the next samples. It never sees the missing ones that flush the rings."""
     detector, (beats, changes) = stream.detector, reports
-    n_beats, n_changes = stream.beats_found, stream.changes_found
-    if stream.now < stream.end:
-        n_beats, n_changes = float_input_process(
-            detector, x, stream.lead_off, beats, n_beats, changes, n_changes
-        )
-    else:
-        n_beats, n_changes = float_input_flush(detector, beats, n_beats, changes, n_changes)
-        stream.detector_flushed = True
-    stream.beats_found, stream.changes_found = n_beats, n_changes
+    last = stream.detector_flushed = stream.now >= stream.end
+    stream.beats_found, stream.changes_found = detect(
+        detector,
+        x[: 0 if last else len(x)],
+        stream.lead_off,
+        last,
+        beats,
+        stream.beats_found,
+        changes,
+        stream.changes_found,
+    )
     stream.state, stream.heart_rate_bpm = detector.state, detector.heart_rate_bpm
 
 

@@ -52,6 +52,14 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+def is_missing_from_disk(dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
+    """Whether the kernel has yet to be compiled for these types, and would then be kept in its cache."""
+    cache = dispatcher._cache
+    if arguments in dispatcher.overloads or not isinstance(cache, _KernelCache):
+        return False
+    return cache._index_key(arguments, dispatcher.targetctx.codegen()) not in cache._cache_file._load_index()
+
+
 def cache_on_disk(dispatcher: Any) -> None:
     """Keeps a kernel's machine code in `cache_folder`, if there is room for it."""
     if (folder := cache_folder()) is None:

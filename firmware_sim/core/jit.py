@@ -9,17 +9,18 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from firmware_sim.core.cache_files import cache_on_disk
-from firmware_sim.core.numba_patches import kernel_options, step_options
+from firmware_sim.core.numba_patches import compiler_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FIRMWARE = {"_nrt": False, "error_model": "numpy"}
-_STEP = {**_FIRMWARE, "no_cfunc_wrapper": True, **step_options()}
+_FIRMWARE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_KERNEL = {**_FIRMWARE, "nogil": True, **compiler_options("KernelCompiler")}
+_STEP = {**_FIRMWARE, **compiler_options("StepCompiler")}
 
 
 def kernel(function: Function) -> Function:
     """An entry point that Python calls: compiled at first use, and cached on disk."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **kernel_options(), **_FIRMWARE)(function)
+    dispatcher = numba.njit(**_KERNEL)(function)
     cache_on_disk(dispatcher)
     return cast(Function, dispatcher)
 
@@ -32,7 +33,7 @@ def step(function: Function) -> Function:
 
 def vector_step(function: Function) -> Function:
     """A step with a short loop of fixed length. As with C's `restrict`, its arguments must not overlap."""
-    options = {**_STEP, **step_options(apart=True)}
+    options = {**_STEP, **compiler_options("VectorStepCompiler")}
     return cast(Function, register_jitable(forceinline=False, **options)(function))
 
 

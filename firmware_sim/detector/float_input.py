@@ -1,11 +1,17 @@
 """The integer detector on a host: floating-point samples of any unit in, beats in 64-bit time out."""
 
 import math
+from collections.abc import Callable
 
-from firmware_sim.core.events import Beat, StateChange
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firmware_sim.core.events import BEAT, STATE_CHANGE, Beat, StateChange
 from firmware_sim.core.fixed_point import i32, since
 from firmware_sim.core.jit import inline, kernel, step
-from firmware_sim.core.structs import F64, I64, U8, Array, allocate
+from firmware_sim.core.linking import Call, Link
+from firmware_sim.core.structs import F64, I64, U8, Array, Records, allocate
 from firmware_sim.detector import LEAD_OFF_COUNT, detector_init
 from firmware_sim.detector import most_beats as most_beats
 from firmware_sim.detector.autorange import Quantiser, quantiser_init, quantiser_process
@@ -94,7 +100,6 @@ def float_input_process(
     changes: Array[StateChange],
     n_changes: int,
 ) -> tuple[int, int]:
-    """Appends what these samples decide to `beats` and `changes`, and returns the new counts."""
     detector, quantiser, first = source.detector, source.quantiser, 0
     while first < len(x):
         if lead_off:
@@ -112,22 +117,41 @@ def float_input_process(
     return n_beats, n_changes
 
 
-@step
-def float_input_flush(
-    source: FloatInput, beats: Array[Beat], n_beats: int, changes: Array[StateChange], n_changes: int
+@kernel
+def detect(
+    source: FloatInput,
+    x: Array[float],
+    lead_off: bool,
+    last: bool,
+    beats: Array[Beat],
+    n_beats: int,
+    changes: Array[StateChange],
+    n_changes: int,
 ) -> tuple[int, int]:
-    """Ends the stream, and appends what was still undecided."""
-    while advance_past_end(source.detector):
+    """Appends what these samples decide, and returns the new counts. `last` then ends the stream."""
+    n_beats, n_changes = float_input_process(source, x, lead_off, beats, n_beats, changes, n_changes)
+    while last and advance_past_end(source.detector):
         n_beats, n_changes = report_events(source, source.samples, beats, n_beats, changes, n_changes)
     return n_beats, n_changes
 
 
-@kernel
-def detect_block(
-    sources: Array[FloatInput], x: Array[float], last: bool, beats: Array[Beat], changes: Array[StateChange]
-) -> tuple[int, int]:
-    """The detector alone, for callers that want no clean trace."""
-    n_beats, n_changes = float_input_process(sources[0], x, False, beats, 0, changes, 0)
-    if last:
-        return float_input_flush(sources[0], beats, n_beats, changes, n_changes)
-    return n_beats, n_changes
+Detect = Callable[
+    [FloatInput, Array[float], bool, bool, Array[Beat], int, Array[StateChange], int], tuple[int, int]
+]
+
+
+@Link
+def detector_link() -> tuple[Call, object]:
+    """The one compiled detector, which every preset and every rate calls."""
+    source = allocate(FloatInput, 1, **float_input_lengths())[0]
+    events = np.empty(0, BEAT), 0, np.empty(0, STATE_CHANGE), 0
+    return Call.like(detect, source, np.empty(0), False, False, *events), numba.typeof((0, 0))
+
+
+def detect_block(source: FloatInput, x: ArrayLike, last: bool) -> tuple[Records, Records]:
+    """The beats and the changes of state that the next samples decide."""
+    samples = np.ascontiguousarray(x, np.float64)
+    beats = np.empty(most_beats(len(samples), source.fs), BEAT)
+    changes = np.empty(most_changes(len(samples), source.fs), STATE_CHANGE)
+    n_beats, n_changes = detector_link.call.machine_code()(source, samples, False, last, beats, 0, changes, 0)
+    return beats[:n_beats], changes[:n_changes]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from firmware_sim.chain.assembly import Chain, ChainConfig
-from firmware_sim.chain.block import LARGEST_SAMPLE
+from firmware_sim.chain.block import LARGEST_SAMPLE, BlockKernel
+from firmware_sim.core.linking import Call
 from firmware_sim.core.structs import Samples
 from firmware_sim.export.llvm.native import c_function, host_address
 from firmware_sim.export.stage import counts_in
@@ -25,24 +26,30 @@ class FirmwareChain(Chain):
         super().__init__(preset.module.process, design, config)
         self._stage = pipeline_stage(preset.name, self, config)
         self._outputs = [np.zeros(each.flush_room * config.leads, each.dtype) for each in self._stage.outputs]
-        self._bind()
+        self._view_state()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_run", "_kernel")}
+        return {name: value for name, value in vars(self).items() if name != "_c_function"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._bind()
+        self._view_state()
 
-    def _bind(self) -> None:
+    def _view_state(self) -> None:
         """A copy needs views of its own state."""
-        self._parts = self._stage.packed.parts
-        self.state, self._kernel = self._parts.chain, self._block_kernel
+        self._packed = self._stage.packed.parts
+        self.state = self._packed.chain
         self.design = dataclasses.replace(self.design, state=self.state[-1])
 
     @functools.cached_property
-    def _run(self) -> Callable[..., int]:
+    def _c_function(self) -> Callable[..., int]:
         return c_function(host_address(self._stage, "run"), self._stage, "run")
+
+    def _bind(self) -> tuple[BlockKernel, object]:
+        return self._block_kernel, None
+
+    def calls(self) -> list[Call]:
+        return []
 
     def load_kernel(self) -> None:
         host_address(self._stage, "run")
@@ -52,7 +59,7 @@ class FirmwareChain(Chain):
         return self._stage.state.nbytes
 
     def _block_kernel(self, block: Samples, clean: Samples, flags: int, *rest: Any) -> tuple[int, int, int]:
-        parts, (beats, changes) = self._parts, rest[-2:]
+        parts, (beats, changes) = self._packed, rest[-2:]
         call, stream, hop = parts.call[0], parts.chain[0][0], len(parts.samples)
         addresses = [array.ctypes.data for array in (self._stage.state, *self._outputs)]
         block = np.where(abs(block) < LARGEST_SAMPLE, block, np.nan)  # which single precision may not hold
@@ -60,7 +67,7 @@ class FirmwareChain(Chain):
         for start in range(0, max(len(block), 1), hop):
             piece = block[start : start + hop]
             call.flags, call.count, parts.samples[: len(piece)] = flags, len(piece), piece
-            written, found = counts_in(self._run(*addresses))
+            written, found = counts_in(self._c_function(*addresses))
             changed = int(stream.changes_found)
             clean[n_clean : n_clean + written] = self._outputs[0][:written]
             beats[n_beats : n_beats + found] = parts.beats[:found]

@@ -11,10 +11,7 @@ from firmware_sim.core.events import LONG_AGO, Beat, StateChange
 from firmware_sim.core.jit import step
 from firmware_sim.core.ring import ring_put
 from firmware_sim.core.structs import Array
-from firmware_sim.detector.float_input import (
-    float_input_flush,
-    float_input_process,
-)
+from firmware_sim.detector.float_input import Detect
 from firmware_sim.detector.multilead.decision import decide
 from firmware_sim.detector.multilead.state import LONGEST_RUN, PENDING, Lead, Panel
 from firmware_sim.detector.signal_state import FLAT, GOOD
@@ -23,6 +20,7 @@ from firmware_sim.detector.state import TICK_HZ
 
 @step
 def multilead_process(
+    detect: Detect,
     panel: Panel,
     leads: Array[Lead],
     block: Array[float],
@@ -36,7 +34,7 @@ def multilead_process(
     while taken < length or last:
         ending = taken == length
         count = min(length - taken, panel.hop - (panel.now & (panel.hop - 1)), LONGEST_RUN)
-        _detect(panel, leads, block[taken * len(leads) :], count, lead_off, ending)
+        _detect(detect, panel, leads, block[taken * len(leads) :], count, lead_off, ending)
         taken, panel.now = taken + count, panel.now + count
         if ending or panel.now & (panel.hop - 1) == 0:
             n_changes = _judge_state(panel, leads, changes, n_changes)
@@ -48,16 +46,20 @@ def multilead_process(
 
 @step
 def _detect(
-    panel: Panel, leads: Array[Lead], block: Array[float], count: int, lead_off: bool, end: bool
+    detect: Detect,
+    panel: Panel,
+    leads: Array[Lead],
+    block: Array[float],
+    count: int,
+    lead_off: bool,
+    end: bool,
 ) -> None:
     x, stride = panel.samples[:count], len(leads)
     for number in range(stride):
         lead = leads[number]
         for i in range(count):
             x[i] = block[np.uint64(i * stride + number)]
-        found = float_input_process(lead.source, x, lead_off, panel.new_beats, 0, panel.new_changes, 0)[0]
-        if end:
-            found = float_input_flush(lead.source, panel.new_beats, found, panel.new_changes, 0)[0]
+        found = detect(lead.source, x, lead_off, end, panel.new_beats, 0, panel.new_changes, 0)[0]
         for i in range(found):
             ring_put(lead.pending, lead.found + i, panel.new_beats[i])
         lead.found += found

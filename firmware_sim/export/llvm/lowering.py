@@ -8,7 +8,7 @@ is kept on disk for every rate, setting and target. The optimiser later folds th
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -16,12 +16,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import carray, types
-from numba.core import cgutils
 from numba.core.typing.builtins import Range
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 from firmware_sim.core.jit import step
+from firmware_sim.core.linking import unpack
 from firmware_sim.export.llvm.narrowing import SUBSTITUTES, narrow
 from firmware_sim.export.llvm.store import stored
 from firmware_sim.export.stage import RESULT_BITS, Stage
@@ -67,7 +66,7 @@ def _entry_points(stage: Stage, state_type: Any) -> llvm.ModuleRef:
 
 
 def _entry(
-    stage: Stage, verb: str, kernel: Callable[..., Any], unpack: Any
+    stage: Stage, verb: str, kernel: Callable[..., Any], unpacker: Any
 ) -> tuple[Any, Callable[..., Any]]:
     """The kernel as C calls it. numba wants a C function's parameters spelt out, so it is written as text."""
     parameters, arguments = {"state": types.voidptr}, ["unpack(state)"]
@@ -81,7 +80,7 @@ def _entry(
     result, call = types.int32, f"kernel({', '.join(arguments)})"
     if len(stage.outputs) > 1:
         result, call = types.uint64, f"word({call})"
-    names = {"__name__": __name__, "kernel": kernel, "unpack": unpack, "carray": carray, "word": _word}
+    names = {"__name__": __name__, "kernel": kernel, "unpack": unpacker, "carray": carray, "word": _word}
     return result(*parameters.values()), eval(f"lambda {', '.join(parameters)}: {call}", names)
 
 
@@ -95,24 +94,9 @@ def _unpacker(state_type: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         layout = (_table_entry(builder, _LAYOUT, _WORD(place)) for place in itertools.count())
-        return _unpack(context, builder, state_type, arguments[0], layout)
+        return unpack(context, builder, state_type, arguments[0], layout)
 
     return intrinsic(lambda _, address: (state_type(address), generate))
-
-
-def _unpack(context: Any, builder: Any, kind: Any, address: Any, layout: Iterator[Any]) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return context.make_tuple(
-            builder, kind, [_unpack(context, builder, k, address, layout) for k in kind]
-        )
-    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
-    data = builder.bitcast(builder.gep(address, [next(layout)]), element.as_pointer())
-    shape = [builder.zext(next(layout), cgutils.intp_t) for _ in range(kind.ndim)]
-    strides = [cgutils.intp_t(context.get_abi_sizeof(element))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
 
 
 def _table_entry(builder: Any, name: str, place: Any) -> Any:

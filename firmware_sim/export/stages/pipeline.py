@@ -15,13 +15,14 @@ from firmware_sim.core.events import BEAT, STATE_CHANGE, Beat, StateChange
 from firmware_sim.core.jit import step
 from firmware_sim.core.structs import I32, Array, Floats, allocate
 from firmware_sim.detector import LEAD_OFF_COUNT
-from firmware_sim.detector.float_input import most_beats, most_changes
+from firmware_sim.detector.float_input import detect, most_beats, most_changes
 from firmware_sim.detector.state import RawBeat
 from firmware_sim.export.c.header import stage_header
 from firmware_sim.export.packing import pack
 from firmware_sim.export.settings import ChainSettings
 from firmware_sim.export.stage import Output, Stage
 from firmware_sim.export.stages.detector import COUNTS, beat_output, feed_counts
+from firmware_sim.mains import mains_process
 from firmware_sim.presets.table import PRESETS
 
 Counts = tuple[int, int]  # of clean samples, and of beats
@@ -35,7 +36,7 @@ class Call:
 
 
 class State(NamedTuple):
-    chain: tuple[Array[Stream], ...]  # and the rest of `Chain.state`
+    chain: tuple[Array[Stream], object, object, object]  # `Chain.state`
     call: Array[Call]
     samples: Floats  # at most a hop
     beats: Array[Beat]  # of one call
@@ -80,14 +81,15 @@ def pipeline_header(stage: Stage, settings: ChainSettings, fs: float) -> str:
 
 def pipeline_kernels(preset: str) -> Mapping[str, Callable[..., Any]]:
     block: BlockKernel = step(PRESETS[preset].module.process.py_func)
+    detect_step = step(cast(Any, detect).py_func)
 
     @step
     def run(state: State, clean: Floats, beats: Array[RawBeat]) -> Counts:
         """One call of the block kernel. The host fills in `state.call` itself, and calls only this."""
         call = state.call[0]
-        counts = block(
-            state.samples[: call.count], clean, call.flags, *state.chain, state.beats, state.changes
-        )
+        streams, cancellers, rings, own = state.chain
+        parts = detect_step, mains_process, streams, cancellers, rings, own
+        counts = block(state.samples[: call.count], clean, call.flags, parts, state.beats, state.changes)
         for index in range(counts[1]):
             _in_samples(state.beats[index], state.chain[0][0].fs, beats[index])
         return counts[0], counts[1]

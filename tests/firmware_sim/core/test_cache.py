@@ -10,6 +10,7 @@ import pytest
 
 from firmware_sim.core.cache import PACKAGE
 from firmware_sim.core.numba_patches import CHECKED_VERSIONS
+from firmware_sim.core.second_core import usable_cores
 
 CALLEE = "from firmware_sim.core.jit import step\n\n@step\ndef more(x):\n    return x + {}\n"
 CALLER = """
@@ -26,6 +27,22 @@ from firmware_sim.core.jit import on_first_compile
 
 with on_first_compile(lambda: print("compiling")):
     print(call(1))
+"""
+PAIR = (
+    CALLER
+    + """
+@kernel
+def other(x):
+    return more(more(x))
+"""
+)
+TOGETHER = """
+from firmware_sim.caller import call, other
+from firmware_sim.core.linking import Call
+from firmware_sim.core.second_core import compile_together
+
+compile_together([Call.like(call, 1), Call.like(other, 1)])
+print(call(1), other(1), len(call.stats.cache_hits), len(other.stats.cache_hits))
 """
 
 
@@ -88,3 +105,18 @@ def test_a_kernel_runs_uncached_if_the_disk_is_full(package, tmp_path):
     no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     assert run(package, tmp_path / "cache", no_room + PROGRAM) == ["compiling", "2"]
     assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+
+
+@pytest.mark.skipif(usable_cores() < 2, reason="needs a second core")
+def test_a_second_process_compiles_the_second_kernel(package, tmp_path):
+    (package / "caller.py").write_text(PAIR)
+    assert run(package, tmp_path / "cache", TOGETHER) == ["2", "3", "0", "1"]
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    ["sys.executable = '/nowhere/python'", "sys.frozen = True", "os.environ['PYTHONHASHSEED'] = '?'"],
+)
+def test_without_a_second_process_all_is_compiled_here(package, tmp_path, trouble):
+    (package / "caller.py").write_text(PAIR)
+    assert run(package, tmp_path / "cache", f"import os, sys; {trouble}" + TOGETHER) == ["2", "3", "0", "0"]

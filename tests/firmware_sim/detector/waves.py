@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from firmware_sim.core.events import BEAT, STATE_CHANGE, SignalState
-from firmware_sim.detector.float_input import detect_block, float_input_init, most_beats, most_changes
+from firmware_sim.core.events import SignalState
+from firmware_sim.detector.float_input import detect_block, float_input_init
 
 # Each wave is (seconds from the R peak, millivolts, width in seconds).
 P_WAVE = ((-0.16, 0.15, 0.022),)
@@ -30,11 +30,7 @@ def draw(times_s, duration_s, fs=360, waves=NORMAL, noise_mv=0.0, seed=0):
 def follow(x, fs=360, source=None, last=True):
     """The beats and the changes of state."""
     source = float_input_init(fs) if source is None else source
-    beats, changes = np.zeros(most_beats(len(x), fs), BEAT), np.zeros(most_changes(len(x), fs), STATE_CHANGE)
-    samples = np.array(x, np.float64)
-    samples.flags.writeable = False
-    n_beats, n_changes = detect_block(source, samples, last, beats, changes)
-    return beats[:n_beats], changes[:n_changes]
+    return detect_block(source[0], x, last)
 
 
 def states_between(changes, start_s, end_s, fs=360):

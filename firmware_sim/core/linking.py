@@ -1,0 +1,174 @@
+"""Two kinds of argument that a kernel takes as a bare address: another kernel, and a tuple of arrays.
+
+The first lets every preset call one compiled detector. The second spares a short block the look at each of
+some twenty arrays, which would take longer than its samples do.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.datamodel.models import OpaqueModel, TupleModel
+from numba.extending import NativeValue, lower_builtin, register_model, unbox
+from numba.np.arrayobj import populate_array
+
+
+class Call(NamedTuple):
+    """A kernel, for one set of arguments' types."""
+
+    kernel: Any
+    arguments: tuple[Any, ...]
+
+    @classmethod
+    def like(cls, kernel: object, *examples: object) -> "Call":
+        return cls(kernel, tuple(map(_type_of, examples)))
+
+    def machine_code(self) -> Any:
+        """Compiles it, or loads it. Unlike the kernel, the result does not check its arguments' types."""
+        return self.kernel.compile(self.arguments)
+
+
+class Link:
+    """In a `Pinned` tuple, a kernel that another calls through its address, and so is compiled without."""
+
+    def __init__(self, describe: Callable[[], tuple[Call, Any]]) -> None:
+        """Decorates a function that gives the call, and the type that it returns."""
+        self._describe = functools.cache(describe)
+        self.__module__, self._name = describe.__module__, describe.__name__
+
+    def __reduce__(self) -> str:
+        return self._name
+
+    @property
+    def call(self) -> Call:
+        return self._describe()[0]
+
+    @property
+    def signature(self) -> Any:
+        return self._describe()[1](*self.call.arguments)
+
+    @functools.cached_property
+    def address(self) -> int:
+        self.call.machine_code()
+        compiled = self.call.kernel.overloads[self.call.arguments]
+        if compiled.signature != self.signature:
+            raise TypeError(f"{self._name} must return {compiled.signature.return_type}")
+        return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+class Pinned:
+    """A tuple of links, contiguous arrays and such tuples, for one call that takes it as an address."""
+
+    def __init__(self, *items: Any) -> None:
+        self.items = items
+        self.bound: tuple[Any, int] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Pinned, self.items  # a copy's arrays lie at other addresses
+
+    def bind(self, call: Call) -> tuple[Any, int]:
+        """The call's machine code, and the address to give it."""
+        if not self.bound:
+            self._table = np.array(list(_words(self.items)), np.uintp)
+            self.bound = call.machine_code(), self._table.ctypes.data
+        return self.bound
+
+
+def _words(item: Any) -> Iterator[int]:
+    if isinstance(item, Link):
+        yield item.address
+    elif isinstance(item, tuple):
+        for part in item:
+            yield from _words(part)
+    elif item.flags.c_contiguous:
+        yield from (item.ctypes.data, *item.shape)
+    else:
+        raise TypeError("only a contiguous array can be pinned")
+
+
+def _type_of(example: Any) -> Any:
+    if isinstance(example, Link):
+        return _LinkType(example.signature)
+    if isinstance(example, Pinned):
+        return _PinnedType([_type_of(item) for item in example.items])
+    return numba.typeof(example)
+
+
+def _layout(array: Any) -> tuple[object, ...]:
+    return array.dtype, array.ndim, array.layout
+
+
+class _LinkType(types.Callable):  # type: ignore[misc]
+    def __init__(self, signature: Any) -> None:
+        self.signature = signature
+        super().__init__(f"link({signature})")
+
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        # To numba, a slice of a struct's array is a type of its own, but it is passed like any array.
+        kinds = (
+            given if isinstance(given, types.Array) and _layout(given) == _layout(wanted) else wanted
+            for given, wanted in zip(arguments, self.signature.args, strict=True)
+        )
+        return self.signature.replace(args=tuple(kinds), recvr=self)
+
+    def get_call_signatures(self) -> tuple[list[Any], bool]:
+        return [self.signature], False
+
+    def get_impl_key(self, signature: Any) -> type:
+        return _LinkType
+
+
+class _PinnedType(types.Tuple):  # type: ignore[misc]
+    def __new__(cls, *_: object) -> "_PinnedType":
+        return object.__new__(cls)  # the parent would make one of its own kind
+
+    def __init__(self, kinds: list[Any]) -> None:
+        super().__init__(kinds)
+        self.name = f"pinned{tuple(kinds)}"
+
+
+register_model(_LinkType)(OpaqueModel)
+register_model(_PinnedType)(TupleModel)
+
+
+@lower_builtin(_LinkType, _LinkType, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+def _call_link(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    convention, returns, kinds = context.call_conv, signature.return_type, signature.args[1:]
+    callee = builder.bitcast(values[0], convention.get_function_type(returns, kinds).as_pointer())
+    status, result = convention.call_function(builder, callee, returns, kinds, values[1:])
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return result
+
+
+@unbox(_PinnedType)  # type: ignore[untyped-decorator]
+def _unbox_pinned(kind: Any, address: Any, c: Any) -> Any:
+    table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), cgutils.intp_t.as_pointer())
+    words = (c.builder.load(c.builder.gep(table, [cgutils.intp_t(place)])) for place in itertools.count())
+    value = unpack(c.context, c.builder, kind, None, words)
+    return NativeValue(value, is_error=c.pyapi.c_api_error())
+
+
+def unpack(context: Any, builder: Any, kind: Any, base: Any, words: Iterator[Any]) -> Any:
+    """Writes the code that builds a tuple from a table: for each array its address, and then its shape.
+
+    With a `base`, the addresses count from there.
+    """
+    if isinstance(kind, types.BaseTuple):
+        return context.make_tuple(builder, kind, [unpack(context, builder, k, base, words) for k in kind])
+    address = builder.gep(base, [next(words)]) if base else builder.inttoptr(next(words), cgutils.voidptr_t)
+    if isinstance(kind, _LinkType):
+        return address
+    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    shape = [builder.zext(next(words), cgutils.intp_t) for _ in range(kind.ndim)]
+    strides = [cgutils.intp_t(context.get_abi_sizeof(element))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    data = builder.bitcast(address, element.as_pointer())
+    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()

@@ -1,0 +1,106 @@
+"""Compiles kernels on two cores. numba compiles one at a time, so a second process fills its cache.
+
+That process only saves time: whatever it fails to leave in the cache is compiled here.
+"""
+
+import importlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, cast
+
+from firmware_sim.core.cache_files import is_missing_from_disk
+from firmware_sim.core.linking import Call
+
+_POLL_S = 0.1  # on Windows, Ctrl-C cannot break a longer wait
+
+
+def compile_together(calls: Iterable[Call]) -> None:
+    """Compiles the calls that the cache lacks, if there are several. They are begun in the order given."""
+    waiting = deque(call for call in calls if is_missing_from_disk(*call))
+    if len(waiting) < 2 or not (helper := _start_helper()):
+        return
+    first, second = waiting.popleft(), waiting.popleft()
+    feeder = threading.Thread(target=_feed, args=(helper, second, waiting), daemon=True)
+    feeder.start()
+    try:
+        first.machine_code()
+        while call := _next(waiting):
+            call.machine_code()
+        while feeder.is_alive():
+            feeder.join(_POLL_S)
+    finally:
+        helper.kill()
+        feeder.join()
+        with suppress(OSError):
+            helper.communicate()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _next(waiting: deque[Call]) -> Call | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+def _start_helper() -> subprocess.Popen[bytes] | None:
+    # In a bundled application, the executable is that application.
+    bundled = hasattr(sys, "frozen") or not Path(sys.executable or "").name.lower().startswith("python")
+    if bundled or usable_cores() < 2:
+        return None
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    except (OSError, ValueError):
+        return None
+
+
+def _feed(helper: subprocess.Popen[bytes], call: Call | None, waiting: deque[Call]) -> None:
+    orders, answers = cast(IO[bytes], helper.stdin), cast(IO[bytes], helper.stdout)
+    with suppress(OSError):
+        while call:
+            source = call.kernel.py_func
+            pickle.dump((source.__module__, source.__name__, call.arguments), orders)
+            orders.flush()
+            call = _next(waiting) if answers.read(1) else None
+
+
+def _help() -> None:
+    orders: queue.SimpleQueue[tuple[str, str, tuple[object, ...]]] = queue.SimpleQueue()
+
+    def work() -> None:
+        try:
+            while True:
+                module, name, arguments = orders.get()
+                getattr(importlib.import_module(module), name).compile(arguments)
+                os.write(sys.stdout.fileno(), b".")
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=work).start()
+    try:
+        while True:
+            orders.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # its parent is gone, and a compilation cannot be called off
+
+
+if __name__ == "__main__":
+    _help()
