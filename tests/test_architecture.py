@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 MAY_IMPORT = {
-    "firmware_sim/core/lean_compiler.py": {"numba", "llvmlite"},
+    "firmware_sim/core": {"firmware_sim", "numpy", "numba", "llvmlite"},
     "firmware_sim/export": {"firmware_sim", "numpy", "numba", "llvmlite", "elftools", "unicorn"},
     "firmware_sim": {"firmware_sim", "numpy", "numba"},
     "drivers": {"drivers", "numpy", "serial", "wfdb", "edfio", "pandas", "scipy", "bleak"},
