@@ -12,7 +12,7 @@ BeatLead = int | Literal["all"]
 Mains = Literal["auto", "off", 50, 60]
 
 _MAINS: dict[object, Mains] = {"auto": "auto", "off": "off", 50: 50, 60: 60, "50": 50, "60": 60}
-_FLOAT64 = np.dtype(np.float64)
+FLOAT64 = np.dtype(np.float64)
 
 
 def checked_mains(mains: object) -> Mains:
@@ -24,7 +24,7 @@ def checked_mains(mains: object) -> Mains:
 
 def as_samples(block: ArrayLike) -> NDArray[np.float64]:
     """The samples in native float64. Masked ones, and None, are missing."""
-    if type(block) is np.ndarray and block.dtype is _FLOAT64:
+    if type(block) is np.ndarray and block.dtype is FLOAT64:
         return block
     given = np.asanyarray(block)
     if given.dtype.kind not in "fiuO":

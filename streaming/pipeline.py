@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from firmware_sim.chain.analyser import Analyser
@@ -14,7 +15,15 @@ from firmware_sim.core.second_core import compile_together
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.export.settings import firmware_parameters
 from firmware_sim.presets.table import DEFAULT_PRESET, Parameter, Preset, checked_limits, preset_named
-from streaming.arguments import BeatLead, Mains, as_beats, as_samples, checked_beat_lead, checked_mains
+from streaming.arguments import (
+    FLOAT64,
+    BeatLead,
+    Mains,
+    as_beats,
+    as_samples,
+    checked_beat_lead,
+    checked_mains,
+)
 from streaming.compile_time import noting_compile_time
 
 _RATE = Parameter("fs", 360.0, 40, 20_000)
@@ -127,7 +136,8 @@ class Pipeline:
         lead = self._wave_lead
         self._analyser = None if lead is None else Analyser(self._chain.design, config, lead, self._limits)
         self._in_columns = self._leads > 1
-        self._ended = False
+        self._nothing = Result(*NOTHING), Result(np.empty((0, self._leads)), *NOTHING[1:])
+        self._ended = self._flat = False
 
     def push(self, block: ArrayLike, lead_off: bool = False, *, beats: ArrayLike | None = None) -> Result:
         """Takes the next samples, of shape (n,) or (n, leads), with NaN for a missing one.
@@ -135,15 +145,18 @@ class Pipeline:
         `lead_off` says that an electrode was off throughout. With `beat_lead=None`, `beats` are the R peaks
         that lie in this block, as input indices or as another pipeline's beats.
         """
-        samples = self._interleaved(block)
+        ready = self._flat and type(block) is ndarray and block.dtype is FLOAT64 and block.ndim == 1
+        samples = block.ravel() if ready else self._interleaved(block)
         if beats is None and self._beat_lead is not None:
-            return self._result(self._chain.process(samples, lead_off))
+            finished = self._chain.process(samples, lead_off)
+            # Most short blocks finish nothing.
+            return self._nothing[self._in_columns] if finished is NOTHING else self._result(finished)
         return self._result(self._chain.process(samples, lead_off, self._given(beats, len(samples))))
 
     def flush(self) -> Result:
         """Ends the stream, and returns the rest of the clean trace and the last beats."""
         finished = NOTHING if self._ended else self._chain.flush()
-        self._ended = True
+        self._ended, self._flat = True, False
         return self._result(finished)
 
     def push_in_stages(self, block: ArrayLike, lap: Callable[[str], object]) -> Result:
@@ -209,6 +222,7 @@ class Pipeline:
         elif samples.shape != (0,):
             shape = "(n,) or (n, 1)" if self._leads == 1 else f"(n, {self._leads})"
             raise ValueError(f"with leads={self._leads} a block has the shape {shape}, not {samples.shape}")
+        self._flat = not self._in_columns  # then `push` can take the next such block as it is
         return samples.ravel()
 
     def _given(self, beats: ArrayLike | None, block_length: int) -> Records:

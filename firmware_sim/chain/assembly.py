@@ -12,7 +12,7 @@ from firmware_sim.core.events import BEAT, STATE_CHANGE
 from firmware_sim.core.jit import kernel
 from firmware_sim.core.linking import Call, Link, Pinned
 from firmware_sim.core.ring import rings_init
-from firmware_sim.core.structs import Records, Samples, allocate
+from firmware_sim.core.structs import Records, Samples, allocate, first_records
 from firmware_sim.detector.float_input import (
     detector_link,
     float_input_init,
@@ -102,7 +102,8 @@ class Chain:
             reports = self._reports_for(len(block))
         flags = RUN_ALL | FLAG_LEAD_OFF if lead_off else RUN_ALL
         run, parts = self._parts.bound or self._bind()
-        return self._finished(clean, reports, run(block, clean, flags, parts, *reports))
+        counts = run(block, clean, flags, parts, reports[0], reports[1])
+        return NOTHING if counts == (0, 0, 0) else self._finished(clean, reports, counts)
 
     def flush(self) -> Finished:
         """Ends the stream, and returns the rest."""
@@ -138,8 +139,8 @@ class Chain:
             clean = clean[:samples] if samples else _NO_SAMPLES
         return (
             clean,
-            reports[0][:beats].copy() if beats else _NO_BEATS,
-            reports[1][:changes].copy() if changes else _NO_CHANGES,
+            first_records(reports[0], beats) if beats else _NO_BEATS,
+            first_records(reports[1], changes) if changes else _NO_CHANGES,
         )
 
 

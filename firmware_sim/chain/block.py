@@ -7,7 +7,7 @@ import numpy as np
 from firmware_sim.chain.stream import INPUT, OUTPUT, Reports, Stream
 from firmware_sim.core.events import Beat, StateChange
 from firmware_sim.core.jit import inline, kernel, step
-from firmware_sim.core.ring import hop_at, ring_put, ring_slot
+from firmware_sim.core.ring import hop_at, ring_put, ring_slot, view
 from firmware_sim.core.structs import Array, Samples, T
 from firmware_sim.detector.float_input import Detect
 from firmware_sim.mains import Canceller
@@ -59,10 +59,10 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
             if flags & RUN_DETECTOR:
                 _take(block[taken * leads :], rings, at, count)
                 if stream.beat_lead >= 0 and not stream.detector_flushed:
-                    _detect(detect, stream, rings[stream.beat_lead, INPUT][at : at + count], reports)
+                    _detect(detect, stream, view(rings[stream.beat_lead, INPUT], at, count), reports)
             if flags & RUN_MAINS and stream.cancels_mains:
                 for lead in range(leads):
-                    cancel_mains(cancellers[lead], rings[lead, INPUT][at : at + count])
+                    cancel_mains(cancellers[lead], view(rings[lead, INPUT], at, count))
             if flags & RUN_DENOISER:
                 stream.now += count
                 remembered = _remember_beats(stream, beats, remembered)
@@ -82,9 +82,10 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
 def _take(block: Samples, rings: Samples, at: int, count: int) -> None:
     leads = len(rings)
     for lead in range(leads):
-        ring = rings[lead, INPUT][at : at + count]
+        ring = view(rings[lead, INPUT], at, count)
         if not len(block):
-            ring[:] = np.nan
+            for i in range(count):
+                ring[i] = np.nan
             continue
         for i in range(count):
             sample = block[i] if leads == 1 else block[np.uint64(i * leads + lead)]  # one lead vectorises
@@ -98,7 +99,7 @@ def _detect(detect: Detect, stream: Stream, x: Samples, reports: Reports) -> Non
     last = stream.detector_flushed = stream.now >= stream.end
     stream.beats_found, stream.changes_found = detect(
         detector,
-        x[: 0 if last else len(x)],
+        view(x, 0, 0 if last else len(x)),
         stream.lead_off,
         last,
         beats,
@@ -127,8 +128,8 @@ def _emit(stream: Stream, rings: Samples, clean: Samples) -> int:
     if count <= 0:
         return 0
     for lead in range(leads):
-        given = hop_at(rings[lead, INPUT], start, stream.hop)[stream.emitted - start :]
-        cleaned = hop_at(rings[lead, OUTPUT], start, stream.hop)[stream.emitted - start :]
+        given = hop_at(rings[lead, INPUT], stream.emitted, count)
+        cleaned = hop_at(rings[lead, OUTPUT], stream.emitted, count)
         for i in range(count):
             sample = cleaned[i] + (given[i] - given[i])  # NaN where the input was
             if leads == 1:

@@ -30,7 +30,8 @@ class Call(NamedTuple):
 
     def machine_code(self) -> Any:
         """Compiles it, or loads it. Unlike the kernel, the result does not check its arguments' types."""
-        return self.kernel.compile(self.arguments)
+        compiled = self.kernel.overloads.get(self.arguments)
+        return compiled.entry_point if compiled else self.kernel.compile(self.arguments)
 
 
 class Link:

@@ -1,8 +1,12 @@
 """Ring buffers. A ring's length is a power of two, and item n of a stream lies at n modulo that length."""
 
-from collections.abc import Sized
+from collections.abc import Callable, Sized
+from typing import Any, cast
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from firmware_sim.core.jit import inline, pasted, step
 from firmware_sim.core.structs import Array, Samples, T
@@ -40,8 +44,27 @@ def hop_for(fs: float, longest_s: float) -> int:
     return 1 << max(int(fs * longest_s).bit_length() - 1, 0)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _view(_: Any, values: Any, first: Any, count: Any) -> Any:
+    if not (isinstance(values, types.Array) and values.ndim == 1 and values.layout == "C"):
+        return None
+    kind = types.Array(values.dtype, 1, "C", readonly=not values.mutable)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        part = context.make_array(kind)(context, builder, arguments[0])
+        part.data, part.nitems = builder.gep(part.data, [arguments[1]]), arguments[2]
+        part.shape = cgutils.pack_array(builder, [arguments[2]])
+        return part._getvalue()
+
+    return kind(values, types.intp, types.intp), generate
+
+
+# view(values, first, count) is values[first : first + count], for a part that is known to lie within them.
+# A slice would check and clip both ends, which takes longer than the work on a short hop does.
+view = cast(Callable[[Samples, int, int], Samples], _view)
+
+
 @pasted
 def hop_at(ring: Samples, start: int, hop: int) -> Samples:
     """A view of the hop that begins at `start`. It never wraps, if `start` is a multiple of the hop."""
-    slot = ring_slot(ring, start)
-    return ring[slot : slot + hop]
+    return view(ring, ring_slot(ring, start), hop)

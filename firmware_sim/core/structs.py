@@ -74,6 +74,11 @@ def allocate(struct: type[T], count: int = 1, **choices: Any) -> Array[T]:
     return cast(Array[T], np.zeros(count, np.dtype((np.record, dtype_of(cast(Any, struct), **choices)))))
 
 
+def first_records(records: Records, count: int) -> Records:
+    """A copy of them. numpy's own goes field by field, and takes five times as long."""
+    return np.frombuffer(bytearray(records[:count].tobytes()), records.dtype)
+
+
 def remarks_of(struct: type) -> dict[str, str]:
     """The comment at the end of each field's line, for a C header."""
     return dict(re.findall(r"^ +(\w+): [^#\n]+# (.+)$", inspect.getsource(struct), re.MULTILINE))

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from firmware_sim.core.jit import inline, step
-from firmware_sim.core.ring import hop_at, hop_for
+from firmware_sim.core.ring import hop_at, hop_for, view
 from firmware_sim.core.structs import I32, Array, Floats, Real, Samples, allocate
 
 # float32 constants keep a float32 build in single precision, and widen exactly in a float64 one.
 _ZERO, _ONE, _NEGLIGIBLE, _SETTLED = np.array([0, 1, 1e-24, 1e-14], np.float32)
+_LEAST_UNIT, _LARGEST_UNIT = np.array([1e-6, 1e24], np.float32)  # one more sample stays within float32
 
 # The rows of one hop's work. The column after the last sample sums up the hop for the back substitution.
 _RESIDUAL, _UPDATE, _COUPLING = range(3)
@@ -33,7 +34,8 @@ class QvrLead:
     lam: Real  # λ, where the caller gives none for each sample
     last_sample: Real  # the last that was present
     residual: Real  # that sample less the forward estimate
-    prior_weight: Real  # the weight that the past carries to the next sample
+    prior_weight: Real  # the weight that the past carries to the next sample, over `unit`
+    unit: Real  # under a changing λ it is seldom divided out, or each sample would wait for a division
     coupling: Real  # the share of the next sample's correction that reaches the last one
     hop: I32
     ahead: I32  # the look-ahead, in hops
@@ -60,7 +62,7 @@ def qvr_init(lam: float, hop: int, ahead: int, leads: int = 1, real: type = np.f
     """A solver that looks `ahead` hops ahead, as after a long run of missing samples."""
     qvr = Qvr(allocate(QvrLead, leads, real=real), np.zeros((leads, ahead + 1, 3, hop + 1), real))
     for state in qvr.leads:
-        state.lam, state.hop, state.ahead = lam, hop, ahead
+        state.lam, state.hop, state.ahead, state.unit = lam, hop, ahead, 1
     qvr.work[:, :, _RESIDUAL] = np.nan
     return qvr
 
@@ -94,10 +96,9 @@ def qvr_process(
     taken = written = 0
     while taken < len(q):
         count = min(len(q) - taken, state.hop - state.filled)
-        _sweep_forward(state, work[state.slot], q, lam, weights, taken, count)
-        taken += count
+        taken += _sweep_forward(state, work[state.slot], q, lam, weights, taken, count)
         if state.filled == state.hop:
-            _substitute_back(state, work, highpass[written:])
+            _substitute_back(state, work, view(highpass, written, state.hop))
             written += state.hop
     return written
 
@@ -105,17 +106,18 @@ def qvr_process(
 @inline
 def _sweep_forward(
     state: QvrLead, rows: Floats, q: Floats, lams: Floats | None, weights: Floats | None, first: int, n: int
-) -> None:
+) -> int:
+    """Takes up to `n` samples, and returns how many."""
     hop, filled = state.hop, state.filled
-    residuals, updates, couplings = rows[_RESIDUAL][filled:], rows[_UPDATE][filled:], rows[_COUPLING][filled:]
+    residuals, updates, couplings = rows[_RESIDUAL], rows[_UPDATE], rows[_COUPLING]
     last_sample, residual = state.last_sample, state.residual
-    prior_weight, coupling = state.prior_weight, state.coupling
+    prior_weight, unit, coupling = state.prior_weight, state.unit, state.coupling
     hop_update, hop_coupling = (_ZERO, _ONE) if filled == 0 else (rows[_UPDATE, hop], rows[_COUPLING, hop])
     kept = gain = next_coupling = _ZERO
     usual_lam, settled = state.lam, False
 
     for i in range(n):
-        at = np.uint32(first + i)
+        at, place = np.uint32(first + i), np.uint32(filled + i)
         sample = q[at]
         absence = sample - sample  # 0, or NaN if the sample is not finite
         # Under a constant weight and λ the pivots settle, and the divisions can be left out.
@@ -126,25 +128,36 @@ def _sweep_forward(
             lam = lam if lam > _ZERO else _ZERO
             if absence != _ZERO:
                 sample, weight = last_sample, _NEGLIGIBLE
-            pivot = prior_weight + weight
-            share, carried = _ONE / pivot, pivot * lam / (pivot + lam)
-            gain, kept, next_coupling = weight * share, prior_weight * share, carried * share
-            if lams is None and weights is None:
-                settled = absence == _ZERO and abs(carried - prior_weight) <= _SETTLED * prior_weight
-            prior_weight = prior_weight if settled else carried
+            if lams is None:
+                pivot = prior_weight + weight
+                share, carried = _ONE / pivot, pivot * lam / (pivot + lam)
+                gain, kept, next_coupling = weight * share, prior_weight * share, carried * share
+                if weights is None:
+                    settled = absence == _ZERO and abs(carried - prior_weight) <= _SETTLED * prior_weight
+                prior_weight = prior_weight if settled else carried
+            else:
+                pivot, lam_units = prior_weight + weight * unit, lam * unit
+                share = _ONE / pivot
+                gain, kept = weight * unit * share, prior_weight * share
+                prior_weight, unit = pivot * lam, pivot + lam_units
+                next_coupling = lam_units / unit
 
         innovation = residual + (sample - last_sample)
         last_sample, residual = sample, kept * innovation
         update = gain * innovation
-        residuals[i], updates[i], couplings[i] = residual + absence, update, coupling
+        residuals[place], updates[place], couplings[place] = residual + absence, update, coupling
         hop_coupling *= coupling
         hop_update += hop_coupling * update
         coupling = next_coupling
+        if lams is not None and not _LEAST_UNIT < unit < _LARGEST_UNIT:
+            prior_weight, unit, n = prior_weight / unit, _ONE, i + 1
+            break
 
     rows[_UPDATE, hop], rows[_COUPLING, hop] = hop_update, hop_coupling
     state.last_sample, state.residual = last_sample, residual
-    state.prior_weight, state.coupling = prior_weight, coupling
+    state.prior_weight, state.unit, state.coupling = prior_weight, unit, coupling
     state.filled = filled + n
+    return n
 
 
 @inline

@@ -147,10 +147,11 @@ def _angle(quadrature: float, amplitude: float) -> float:
 @inline
 def _quietness(state: Canceller) -> float:
     """The background's energy over this frame's: near 0 in a QRS complex."""
-    state.recent_energy[state.frames % QUIET_FRAMES] = background = state.energy
+    background = newer = state.energy
     state.frames += 1
-    for i in range(QUIET_FRAMES):
-        background = min(background, state.recent_energy[i])
+    for age in range(QUIET_FRAMES - 1):
+        state.recent_energy[age], newer = newer, state.recent_energy[age]
+        background = newer if newer < background else background
     return (background + TINY) / (state.energy + TINY)
 
 

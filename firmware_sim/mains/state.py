@@ -1,7 +1,8 @@
 """The canceller's state, and what is worked out once for a sample rate."""
 
+import functools
 import math
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class Canceller:
     resting: I64  # samples to let by before the next
     benefit: F64  # -1 to 1: how much quieter the prediction has made the band of late
     innovation_power: F64
-    recent_energy: Annotated[Array[F64], QUIET_FRAMES]
+    recent_energy: Annotated[Array[F64], QUIET_FRAMES - 1]  # of the frames before, newest first
     usual_amplitude: F64
     amplitude: Kalman
     phase: Kalman  # radians ahead of the carrier; its slope is the drift from nominal
@@ -81,16 +82,21 @@ class Canceller:
 
 def mains_init(fs: float, mains: str | float = "auto", leads: int = 1) -> Array[Canceller]:
     """One canceller a lead. `mains` is 50 or 60; anything else has it find out which."""
-    states, grids, length = allocate(Canceller, leads), allocate(Grid, 2), round(FRAME_S * fs)
-    pole = np.exp(2 * np.pi * HIGH_PASS_HZ / fs * np.exp(0.75j * np.pi))
+    return cast(Array[Canceller], np.repeat(cast(Any, _first_state(fs, mains)), leads))
+
+
+@functools.lru_cache(maxsize=8)
+def _first_state(fs: float, mains: str | float) -> Array[Canceller]:
+    states, length = allocate(Canceller), round(FRAME_S * fs)
+    state, pole = states[0], np.exp(2 * np.pi * HIGH_PASS_HZ / fs * np.exp(0.75j * np.pi))
+    grids = allocate(Grid, 2)
     for grid, hz in zip(grids, NOMINAL_HZ, strict=True):
         _grid_init(grid, hz, fs, length, pole)
-    for state in states:
-        state.automatic, state.grid, state.grids = mains not in NOMINAL_HZ, mains == 60, grids
-        state.frame_length, state.per_frame_length = length, 1 / length
-        state.hz_per_slope = fs / length / (2 * np.pi)
-        state.feedback[0], state.feedback[1] = 2 * pole.real, -(abs(pole) ** 2)
-        restart(state)
+    state.automatic, state.grid, state.grids = mains not in NOMINAL_HZ, mains == 60, grids
+    state.frame_length, state.per_frame_length = length, 1 / length
+    state.hz_per_slope = fs / length / (2 * np.pi)
+    state.feedback[0], state.feedback[1] = 2 * pole.real, -(abs(pole) ** 2)
+    restart(state)
     return states
 
 
@@ -133,7 +139,7 @@ def restart(state: Canceller) -> None:
     for h in range(HARMONICS):
         harmonic = state.harmonics[h]
         harmonic.mean = harmonic.applied = harmonic.weight = harmonic.scatter = 0.0
-    for i in range(QUIET_FRAMES):
+    for i in range(QUIET_FRAMES - 1):
         state.recent_energy[i] = math.inf
     state.carrier, state.increment = 1.0, state.grids[state.grid].increment
     state.cancelling = state.strong = False

@@ -223,6 +223,16 @@ def _line_fit(points: Points) -> tuple[float, float, float]:
 
 
 @step
+def _score(qrs: Points, mean: float, slope: float, seen: Points, shift: int) -> float:
+    """The product of the shifted stretch and the template, less its line."""
+    score, line = 0.0, mean - slope * (len(qrs) - 1) / 2
+    for i in range(len(qrs)):
+        score += (qrs[i] - line) * seen[np.uint64(shift + i)]
+        line += slope
+    return score
+
+
+@step
 def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float]:
     """Finds a template's QRS in a longer stretch, whatever the baseline's level and slope there.
 
@@ -231,17 +241,15 @@ def fit(qrs: Points, seen: Points, scores: Samples) -> tuple[float, float, float
     """
     shifts = len(seen) - len(qrs) + 1
     mean, slope, energy = _line_fit(qrs)
-    for shift in range(shifts):
-        score, line, shifted = 0.0, mean - slope * (len(qrs) - 1) / 2, seen[shift:]
-        for i in range(len(qrs)):
-            score += (qrs[i] - line) * shifted[i]
-            line += slope
-        scores[shift] = score
-
     best = shifts // 2
-    for shift in range(shifts):
-        if scores[shift] > scores[best]:
-            best = shift
+    scores[best] = _score(qrs, mean, slope, seen, best)
+    for direction in (1, -1):  # uphill from the middle, to the nearest peak
+        shift = shifts // 2 + direction
+        while 0 <= shift < shifts:
+            scores[shift] = _score(qrs, mean, slope, seen, shift)
+            if not scores[shift] > scores[best]:
+                break
+            best, shift = shift, shift + direction
     peak, fraction = scores[best], 0.0
     if 0 < best < shifts - 1:
         early, late = scores[best - 1], scores[best + 1]
