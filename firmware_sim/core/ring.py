@@ -7,9 +7,10 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from firmware_sim.core.jit import inline, pasted, step
-from firmware_sim.core.structs import Array, Samples, T
+from firmware_sim.core.structs import Array, Floats, Samples, T
 
 
 @inline
@@ -61,7 +62,7 @@ def _view(_: Any, values: Any, first: Any, count: Any) -> Any:
 
 # view(values, first, count) is values[first : first + count], for a part that is known to lie within them.
 # A slice would check and clip both ends, which takes longer than the work on a short hop does.
-view = cast(Callable[[Samples, int, int], Samples], _view)
+view = cast(Callable[[Floats, int, int], NDArray[Any]], _view)
 
 
 @pasted
