@@ -1,4 +1,4 @@
-"""numba's compiler, less the work that kernels do not need. This takes two thirds off the first run.
+"""numba's compiler, less the work that kernels do not need.
 
 numba optimises every function and turns it into machine code, together with everything that it calls, so a
 step ten calls deep is built ten times. Only kernels are ever run, so steps stay plain LLVM code, and are

@@ -1,7 +1,7 @@
 """Two kinds of argument that a kernel takes as a bare address: another kernel, and a tuple of arrays.
 
 The first lets every preset call one compiled detector. The second spares a short block the look at each of
-some twenty arrays, which would take longer than its samples do.
+some twenty arrays.
 """
 
 import functools

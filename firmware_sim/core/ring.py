@@ -61,7 +61,7 @@ def _view(_: Any, values: Any, first: Any, count: Any) -> Any:
 
 
 # view(values, first, count) is values[first : first + count], for a part that is known to lie within them.
-# A slice would check and clip both ends, which takes longer than the work on a short hop does.
+# A slice would check and clip both ends, at every hop.
 view = cast(Callable[[Floats, int, int], NDArray[Any]], _view)
 
 

@@ -75,7 +75,7 @@ def allocate(struct: type[T], count: int = 1, **choices: Any) -> Array[T]:
 
 
 def first_records(records: Records, count: int) -> Records:
-    """A copy of them. numpy's own goes field by field, and takes five times as long."""
+    """A copy of them. numpy's own goes field by field, which is slow."""
     return np.frombuffer(bytearray(records[:count].tobytes()), records.dtype)
 
 

@@ -124,19 +124,17 @@ def learn(templates: Templates, lead: int, morphology: int, learnt: int, beat: P
 
 @step
 def _take_median(ranked: Points, beats: int, median: Points) -> None:
-    lower_middle, upper_middle, highest = ranked[(beats - 1) // 2], ranked[beats // 2], ranked[beats - 1]
-    half, votes = np.float32(0.5), beats
+    """Absent values sort last, so a point has so many votes if it has a value at that rank."""
     for i in range(len(median)):
-        median[i] = half * (lower_middle[i] + upper_middle[i])
-    for i in range(len(median)):
-        if highest[i] == _ABSENT:
-            # Neighbouring points have nearly the same number of votes.
-            while votes > 0 and ranked[votes - 1, i] == _ABSENT:
-                votes -= 1
-            while ranked[votes, i] < _ABSENT:
-                votes += 1
-            enough = 2 * votes >= beats
-            median[i] = half * (ranked[(votes - 1) >> 1, i] + ranked[votes >> 1, i]) if enough else np.nan
+        median[i] = np.nan
+    for votes in range((beats + 1) >> 1, beats + 1):
+        lower, upper, last = (
+            ranked[np.uint8((votes - 1) >> 1)],
+            ranked[np.uint8(votes >> 1)],
+            ranked[np.uint8(votes - 1)],
+        )
+        for i in range(len(median)):
+            median[i] = np.float32(0.5) * (lower[i] + upper[i]) if last[i] < _ABSENT else median[i]
 
 
 @inline
