@@ -34,6 +34,8 @@ LOWEST_CORNER_HZ = 10.0  # any lower would flatten a P wave
 EDGE_CORNER_HZ = 200.0  # above this even a QRS complex holds only noise
 # A slope is an edge if it is so many times the noise's, or this share of the amplitude.
 EDGE_OVER_NOISE, EDGE_OF_AMPLITUDE = 7.0, 0.33  # higher smooths small QRS complexes; lower keeps noise spikes
+# The noise floor starts high and falls within a second, but takes over a minute to rise by USUAL_NOISE.
+FIRST_FLOOR, FLOOR_RATE, FLOOR_RISE = 2.0, 0.08, 0.001  # the last two are for each frame
 
 
 class NoiseEstimator:
@@ -47,6 +49,9 @@ class NoiseEstimator:
     lam: F64  # now, away from edges
     edge_lam: F64  # now, at an edge
     per_edge: F64  # the inverse of the squared slope that counts as an edge
+    per_amplitude: F64  # the inverse of a beat's amplitude; 0 while there is none
+    noise: F64  # over the amplitude, in units of USUAL_NOISE
+    noise_floor: F64  # the same, between bursts
     drift: F64  # of the baseline: the mean step from one frame to the next, over the amplitude
     means: Annotated[Array[F64], 2]  # of the last two bins, newest first
     slopes: Annotated[Array[F64], KEPT_BINS]  # a ring; squared, across two bins
@@ -68,6 +73,7 @@ def noise_init(fs: float, leads: int, smoothing: float, lag_bins: int) -> Array[
     states = allocate(NoiseEstimator, leads)
     for state in states:
         state.bin_samples, state.lag_bins = max(round(BIN_S * fs), 1), lag_bins
+        state.noise_floor = FIRST_FLOOR
         state.usual_lam = smoothing * lam_for(USUAL_CORNER_HZ, fs)
         state.largest_lam = smoothing * lam_for(LOWEST_CORNER_HZ, fs)
         state.largest_edge_lam = smoothing * lam_for(EDGE_CORNER_HZ, fs) if fs > 3 * EDGE_CORNER_HZ else 0
@@ -159,11 +165,13 @@ def _choose_lam(state: NoiseEstimator) -> None:
     for i in range(NOISE_FRAMES):
         steps += state.steps[i]
     edge = min(EDGE_OVER_NOISE**2 * _third_lowest(state.slope_powers), (EDGE_OF_AMPLITUDE * amplitude) ** 2)
-    state.lam = state.per_edge = state.drift = 0.0
+    state.lam = state.per_edge = state.per_amplitude = state.noise = state.drift = 0.0
     if edge > 1e-20 * amplitude * amplitude > 0:
-        noise = math.sqrt(_third_lowest(state.noise_powers)) / (USUAL_NOISE * amplitude)
+        state.per_edge, state.per_amplitude = 1 / edge, 1 / amplitude
+        noise = math.sqrt(_third_lowest(state.noise_powers)) * state.per_amplitude * (1 / USUAL_NOISE)
         state.lam = min(state.usual_lam * noise * math.sqrt(noise), state.largest_lam)
-        state.per_edge, state.drift = 1 / edge, steps / (NOISE_FRAMES * amplitude)
+        state.noise, state.drift = noise, steps * state.per_amplitude / NOISE_FRAMES
+        state.noise_floor += min(FLOOR_RATE * (noise - state.noise_floor), FLOOR_RISE)
     state.edge_lam = min(state.lam, state.largest_edge_lam)
 
 

@@ -1,62 +1,131 @@
-"""QVR baseline removal at a quarter of the cost: the baseline is slow, so it is solved on means of four.
+"""A baseline in two stages, on a few points in each hop: weighted QVR, then a low-pass of what that leaves.
 
-It is interpolated back without a look at the next hop, and so is a sample and a half late.
+QVR follows motion, and its weights keep it off the waves. But it rolls off slowly, and so leaves a quarter of
+a breath at 0.2 Hz. The second stage, a linear-phase FIR filter, takes that out.
+
+The stages share one look-ahead. At each hop QVR is substituted back through all of it, and the filter reads
+that provisional solution. It is least sure at the far end, where the taps are smallest.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from firmware_sim.core.jit import step
-from firmware_sim.core.structs import Samples
-from firmware_sim.filters.qvr import Qvr, qvr_init, qvr_process
+from firmware_sim.core.jit import inline, step
+from firmware_sim.core.ring import ring_get
+from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
+from firmware_sim.filters.qvr import lam_for
 
-DECIMATION = 4  # the hop must be a multiple of it
+POINTS = 4  # in a hop, which must be a multiple of it; each is the mean of its samples
+CUTOFF_OVER_CORNER = 1.25  # the low-pass's over QVR's; lower leaves breathing, and higher bends slow beats
+HIGHEST_CUTOFF_HZ = 1.0  # the low-pass is read only once in a hop
+KAISER_BETA = 2.7  # higher has less ripple, and a wider transition
+SHARPENING = 1 / 8  # half makes a cubic midpoint; the rest gives back what the means and the lines round off
+_NEGLIGIBLE = 1e-24
+
+
+class Point:
+    signal: F64  # NaN if none of its samples came
+    estimate: F64  # of the baseline, from the past alone
+    coupling: F64  # the share of the next point's correction that reaches this one
+    baseline: F64  # QVR's, as of the last substitution
+
+
+class DecimatedLead:
+    lam: F64
+    per_gain: F64  # the inverse of the low-pass's gain at 0 Hz
+    count: I64  # points so far
+    prior_weight: F64  # the weight that the past carries to the next point
+    baseline: Annotated[Array[F64], POINTS + 1]  # of both stages, from the finished hop's start to its end
+    leftover: F64  # the second stage's part, at that end
+    trend: Annotated[Array[F64], 2]  # the low-pass of the signal itself, at that start and end
 
 
 class DecimatedQvr(NamedTuple):
-    qvr: Qvr
-    means: Samples  # [lead, hop of the look-ahead, group]
-    knots: Samples  # [lead, group]: the baseline in the last finished hop, after its last value before that
-    weights: Samples  # scratch, for each group of a hop
+    leads: Array[DecimatedLead]
+    points: Array[Array[Point]]  # a ring for each lead
+    taps: Samples  # half of the low-pass, from its far end to its middle; then a hop of zeros
 
 
-def decimated_qvr_init(lam: float, hop: int, ahead: int, leads: int) -> DecimatedQvr:
-    groups = hop // DECIMATION
-    means, knots = np.zeros((leads, ahead + 1, groups)), np.full((leads, groups + 1), np.nan)
-    return DecimatedQvr(qvr_init(lam / DECIMATION, groups, ahead, leads), means, knots, np.zeros(groups))
+def decimated_qvr_init(fs: float, corner_hz: float, hop: int, ahead: int, leads: int) -> DecimatedQvr:
+    """A baseline remover that looks `ahead` hops ahead, as after a long run of missing samples."""
+    group, half = hop // POINTS, ahead * POINTS
+    band = 2 * min(CUTOFF_OVER_CORNER * corner_hz, HIGHEST_CUTOFF_HZ) * group / fs
+    taps = band * np.sinc(band * (np.arange(half) - half + 0.5)) * np.kaiser(2 * half, KAISER_BETA)[:half]
+    states = allocate(DecimatedLead, leads)
+    for state in states:
+        state.lam, state.per_gain = lam_for(corner_hz, fs) / group, 1 / (2 * taps.sum())
+    points = np.asarray(allocate(Point, leads << (2 * half - 1).bit_length())).reshape(leads, -1)
+    points["signal"], points["coupling"] = np.nan, 1
+    return DecimatedQvr(states, points, np.append(taps, np.zeros(POINTS)))
 
 
 @step
 def decimated_qvr_process(
-    remover: DecimatedQvr, lead: int, q: Samples, weights: Samples | None, x: Samples, corrected: Samples
+    remover: DecimatedQvr, lead: int, q: Samples, weights: Samples, signal: Samples, offset: float
 ) -> None:
-    """Finds the baseline of one signal, and subtracts it from another.
+    """Takes the newest hop, and finds the baseline and the trend in the hop one look-ahead earlier.
 
-    q, weights: the newest hop of the first signal, and its samples' weights or None.
-    x:          the hop of the second signal that lies one look-ahead earlier.
-    corrected:  the output, x less the baseline of q there.
+    q, weights: what QVR smooths, and its samples' weights. A sample is missing if either is NaN.
+    signal:     the second stage filters this, less `offset` and less QVR's baseline. It may be q.
     """
-    state, knots, group_weights = remover.qvr.leads[lead], remover.knots[lead], remover.weights
-    means = remover.means[lead, state.slot]
-    for group in range(len(means)):
-        total = weight = 0.0
-        for i in range(DECIMATION):
-            at = np.uint64(DECIMATION * group + i)
-            sample, share = q[at], 1.0 if weights is None else weights[at]
-            counted = share * sample
-            total += 0.0 if np.isnan(counted) else counted
-            weight += 0.0 if np.isnan(counted) else share
-        means[group], group_weights[group] = total / (weight + 1e-300), weight
+    state, points, group = remover.leads[lead], remover.points[lead], len(q) // POINTS
+    estimate = ring_get(points, state.count - 1).estimate
+    estimate = estimate if abs(estimate) > _NEGLIGIBLE else 0.0  # denormal numbers are slow
+    for first in range(POINTS):
+        # The sums are relative to the estimate, so that float32 is enough under a DC offset.
+        innovation = weight = total = present = 0.0
+        for i in range(group):
+            at = np.uint64(first * group + i)
+            counted = weights[at] * (q[at] - estimate)
+            if not np.isnan(counted):
+                innovation, weight = innovation + counted, weight + weights[at]
+                total, present = total + (signal[at] - estimate), present + 1
+        point, pivot = ring_get(points, state.count), state.prior_weight + weight + _NEGLIGIBLE
+        point.signal = estimate + (total / present - offset)
+        estimate += innovation / pivot
+        point.estimate, point.coupling = estimate, state.lam / (pivot + state.lam)
+        state.prior_weight = pivot * point.coupling
+        state.count += 1
+    _finish_hop(state, points, remover.taps, estimate)
 
-    last, baseline = knots[-1], knots[1:]
-    qvr_process(state, remover.qvr.work[lead], means, lam=None, weights=group_weights, highpass=baseline)
-    means = remover.means[lead, state.slot]
-    for group in range(len(means)):
-        baseline[group] = means[group] - baseline[group]
-    knots[0] = baseline[0] if np.isnan(last) else last
-    for group in range(len(means)):
-        early, late = knots[group], baseline[group]
-        for i in range(DECIMATION):
-            at = np.uint64(DECIMATION * group + i)
-            corrected[at] = x[at] - (early + (i + 1) / DECIMATION * (late - early))
+
+@inline
+def _finish_hop(state: DecimatedLead, points: Array[Point], taps: Samples, baseline: float) -> None:
+    """Substitutes back from the newest point, and on the way filters both sides of the finished hop's end."""
+    half = len(taps) - POINTS
+    end = state.count - half
+    level, leftover, trend = ring_get(points, end - 1).baseline, 0.0, 0.0
+    for i in range(len(taps)):
+        late, early = ring_get(points, end + half - 1 - i), ring_get(points, end - half + i)
+        late.baseline = baseline = late.estimate + late.coupling * (baseline - late.estimate)
+        leftover += taps[i] * (_left_by_qvr(late) + _left_by_qvr(early))
+        trend += taps[i] * ((baseline - level) + (early.baseline - level))
+
+    state.baseline[0] = state.baseline[POINTS]
+    for i in range(1, POINTS + 1):
+        after = end - POINTS + i
+        inner = ring_get(points, after - 1).baseline + ring_get(points, after).baseline
+        outer = ring_get(points, after - 2).baseline + ring_get(points, after + 1).baseline
+        between = inner / 2 + SHARPENING * (inner - outer)
+        state.baseline[i] = between + state.leftover + i / POINTS * (leftover - state.leftover)
+    state.leftover = leftover
+    state.trend[0], state.trend[1] = state.trend[1], level + (trend + leftover) * state.per_gain
+
+
+@inline
+def _left_by_qvr(point: Point) -> float:
+    return 0.0 if np.isnan(point.signal) else point.signal - point.baseline
+
+
+@step
+def subtract_lines(x: Samples, knots: Array[float], corrected: Samples) -> None:
+    """Writes x less the lines through knots that lie evenly from its start to its end."""
+    length = len(x) // (len(knots) - 1)
+    per_sample = 1 / length
+    for line in range(len(knots) - 1):
+        slope = (knots[line + 1] - knots[line]) * per_sample
+        first = knots[line] + slope / 2
+        for i in range(length):
+            at = np.uint64(line * length + i)
+            corrected[at] = x[at] - (first + slope * np.int32(i))

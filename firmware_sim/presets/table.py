@@ -130,7 +130,7 @@ _TABLE = (
         "beat templates, and QVR on what they leave, as strong as the noise asks for",
         (
             Parameter("corner_hz", 0.35, 0.05, 5),
-            Parameter("highest_corner_hz", 2.5, 0.05, 5),
+            Parameter("highest_corner_hz", 4.0, 0.05, 5),
             Parameter("smoothing", 1.0, 0, 10),
             Parameter("template_beats", 24, 3, 64, firmware_default=3),
             TEMPLATES,

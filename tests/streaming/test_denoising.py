@@ -28,7 +28,7 @@ def scored(data):
 def test_diagnostic_leads_the_zero_phase_butterworth(scored):
     ours, theirs = scored(clean), scored(YARDSTICKS["zero-phase Butterworth"])
     assert ours["none"] >= 22
-    for kind, lead_db in {"bw": 2, "ma": 3, "em": 2, "white": 1}.items():
+    for kind, lead_db in {"bw": 3.5, "ma": 5.5, "em": 3.5, "white": 3}.items():
         assert ours[kind] >= theirs[kind] + lead_db, kind
 
 

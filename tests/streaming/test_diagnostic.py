@@ -10,6 +10,7 @@ from bench.denoising import read_channel, reference_of
 from firmware_sim.core.events import BEAT
 from firmware_sim.presets.table import PRESETS
 from streaming import Pipeline, clean
+from tests.firmware_sim.filters.test_qvr_decimated import whole_record_baseline
 from tests.streaming.heart import (
     NORMAL,
     P_WAVE,
@@ -26,10 +27,12 @@ from tests.streaming.heart import (
 
 FS, DURATION_S = 360, 60
 TIMES = sinus_times(DURATION_S)
+LOOK_AHEAD_S = 11 * 64 / FS  # the baseline's, at this rate
 CHANGE = 40  # the beat at which something happens, once the template is firm
 
 # Templates can only mislead where the filters are at work, so each promise is also tried in noise.
 in_quiet_and_noise = pytest.mark.parametrize(("white_mv", "wander_mv"), [(0.003, 0), (0.03, 0.3)])
+at_every_phase = pytest.mark.parametrize("phase", np.arange(8) / 8)
 
 
 @pytest.fixture(autouse=True, params=["usual templates", "the firmware's few"])
@@ -55,6 +58,14 @@ def changed(waves):
     return draw_ecg(FS, DURATION_S, [(t, NORMAL if k < CHANGE else waves) for k, t in enumerate(TIMES)])
 
 
+def st_shifted(shift_mv):
+    return changed(NORMAL + [(at_s, 0.025, 0.64 * shift_mv) for at_s in (0.06, 0.1, 0.14, 0.18, 0.22)])
+
+
+def breathing(phase):
+    return 0.3 * np.sin(2 * np.pi * (0.2 * np.arange(DURATION_S * FS) / FS + phase))
+
+
 def samples_of(times):
     return np.round(np.asarray(times) * FS).astype(int)
 
@@ -69,6 +80,19 @@ def test_a_pause_stays_flat(rr_s, waves):
     assert np.ptp(around(cleaned(truth, 0.001, 0), FS, last_s, 0.45, 4)) < 0.025
     beyond_noise = cleaned(truth, 0.03, 0.3) - cleaned(0 * truth, 0.03, 0.3)
     assert np.ptp(around(beyond_noise, FS, last_s, 0.45, 4)) < 0.12
+
+
+@pytest.mark.parametrize("pause_s", [1.3, 1.7, 2.1, 3, 8])
+def test_a_pause_of_any_length_is_not_bent_towards_the_mean(pause_s):
+    times = TIMES + (pause_s - np.diff(TIMES)[CHANGE]) * (np.arange(len(TIMES)) > CHANGE)
+    output = cleaned(regular(times[times < 59]), 0.001, 0)
+    assert np.ptp(around(output, FS, TIMES[CHANGE], 0.45, pause_s - 0.3)) < 0.025
+
+
+@at_every_phase
+def test_breathing_leaves_little_in_a_pause(phase):
+    output = cleaned(regular([t for t in TIMES if not 30 <= t < 34.5]) + breathing(phase), 0.001, 0)
+    assert np.ptp(around(output, FS, TIMES[TIMES < 30][-1], 0.45, 4)) < 0.05
 
 
 @in_quiet_and_noise
@@ -134,9 +158,7 @@ def test_a_p_wave_that_is_not_conducted_stays(white_mv, wander_mv):
 @in_quiet_and_noise
 @pytest.mark.parametrize("shift_mv", [0.2, -0.2])
 def test_an_st_shift_shows_within_two_beats_at_its_true_level(white_mv, wander_mv, shift_mv):
-    truth = changed(
-        NORMAL + [(centre_s, 0.025, 0.64 * shift_mv) for centre_s in (0.06, 0.1, 0.14, 0.18, 0.22)]
-    )
+    truth = st_shifted(shift_mv)
     output = cleaned(truth, white_mv, wander_mv)
     levels, true_levels = (np.array([above_pr(x, FS, t, 0.08, 0.14) for t in TIMES]) for x in (output, truth))
     assert true_levels[CHANGE] == pytest.approx(shift_mv, abs=0.01)
@@ -144,6 +166,14 @@ def test_an_st_shift_shows_within_two_beats_at_its_true_level(white_mv, wander_m
     assert np.abs(errors[CHANGE + 1 :]).max() < 0.025 + white_mv
     for first in 10, CHANGE + 1, CHANGE + 15:
         assert abs(errors[first : first + 8].mean()) < 0.025
+
+
+@at_every_phase
+@pytest.mark.parametrize("shift_mv", [0.2, -0.2])
+def test_under_breathing_every_st_level_is_right_from_the_third_beat_of_a_shift(phase, shift_mv):
+    truth = st_shifted(shift_mv)
+    error = cleaned(truth + breathing(phase), 0.003, 0) - truth
+    assert max(abs(above_pr(error, FS, t, 0.08, 0.14)) for t in TIMES[CHANGE + 2 :]) < 0.025
 
 
 @in_quiet_and_noise
@@ -199,10 +229,10 @@ def test_st_level_and_r_amplitude_are_right_in_real_records(data, record):
     assert np.median(np.abs(r / true_r - 1)) < 0.03
 
 
-def test_with_no_beats_it_is_plain_qvr():
+def test_with_no_beats_it_is_its_two_filters_alone():
     time_s = np.arange(20 * FS) / FS
     flutter = 0.5 * np.sin(2 * np.pi * 4 * time_s) + noise(len(time_s), FS, 0, 0.3)
-    plain = clean(flutter, FS, "baseline", corner_hz=0.35)
+    plain = flutter - whole_record_baseline(flutter, FS, 0.35, LOOK_AHEAD_S)
     assert np.abs(clean(flutter, FS, beats=[], smoothing=0) - plain).max() < 0.005
     assert np.abs(clean(flutter, FS, beats=[]) - plain)[FS:-FS].max() < 0.03
 
@@ -213,7 +243,7 @@ def test_when_the_beats_stop_it_falls_back_without_a_jump(white_mv, wander_mv):
     output = clean(x, FS, beats=samples_of(TIMES[:15]), smoothing=0)
     removed = x - output
     assert np.abs(np.diff(removed)).max() < 0.005
-    assert np.abs(output - clean(x, FS, "baseline", corner_hz=0.35))[45 * FS :].max() < 0.01
+    assert np.abs(removed - whole_record_baseline(x, FS, 0.35, LOOK_AHEAD_S))[45 * FS :].max() < 0.01
 
 
 @pytest.mark.parametrize("gap_s", [0.02, 0.5, 6])

@@ -8,6 +8,7 @@ from firmware_sim.morphology.beat_model.state import ModelLead, PlacedBeat, Trac
 from firmware_sim.morphology.templates import Points, lay_out, value_at
 
 SETTLE_S = 0.04  # the time constant with which an unknown part falls silent, as a T wave does
+SOFTENINGS = 3  # odd, as the passes swap two buffers; fewer leave more of a template's noise in the trace
 LONGEST_PAUSE_S = 10.0  # after this the model starts to forget its level
 
 
@@ -34,8 +35,10 @@ def shape_template(state: ModelLead, median: Points, shape: Points, scratch: Poi
     _fill_gaps(median[first::-1], scratch[first::-1], silent, settling)
     for i in range(len(shape)):
         shape[i] = scratch[i]
-    _soften(scratch[: first + 2], shape[2:first])
-    _soften(scratch[last - 1 :], shape[last + 1 : -2])
+    for _ in range(SOFTENINGS):
+        _soften(scratch[: first + 2], shape[2:first])
+        _soften(scratch[last - 1 :], shape[last + 1 : -2])
+        scratch, shape = shape, scratch
 
 
 @inline

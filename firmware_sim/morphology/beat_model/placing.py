@@ -1,14 +1,16 @@
 """For each beat: which template, how it fits, and how much confidence it earns."""
 
+import math
+
 import numpy as np
 
-from firmware_sim.core.events import RECENT_BEATS, Beat
+from firmware_sim.core.events import LONG_AGO, RECENT_BEATS, Beat
 from firmware_sim.core.jit import inline, step
 from firmware_sim.core.ring import ring_fill, ring_get
 from firmware_sim.core.structs import Array, Samples
 from firmware_sim.morphology.beat_model.drawing import draw, hold_level, scale_wave, shape_template
 from firmware_sim.morphology.beat_model.state import BeatModel, ModelLead, PlacedBeat, Traces
-from firmware_sim.morphology.templates import capture, fit, template_of
+from firmware_sim.morphology.templates import Points, capture, fit, template_of
 
 SHARE_BEFORE = 0.4  # of a short R-R interval, what belongs to the beat that ends it; more cuts the T wave
 FEWEST_BEATS = 3  # a median of fewer rejects nothing
@@ -19,7 +21,7 @@ QRS = (-0.05, 0.05)
 ST_SEGMENT = (0.08, 0.18)
 QRS_TO_T = (-0.08, 0.45)  # from the start of a wide QRS
 PR_TO_ST_S = (sum(ST_SEGMENT) - sum(PR_SEGMENT)) / 2
-SLOPE_KEPT = 0.7  # how much of its slope the baseline keeps over that time; at 0, wander passes for ST shift
+SLOPE_KEPT = 0.9  # how much of its slope the baseline keeps over that time; at 0, wander passes for ST shift
 
 # The share of a QRS's energy that a template must explain, and how far their amplitudes may differ. Stricter
 # limits leave noisy beats without a template. Looser ones give an ectopic beat the waves of a normal one.
@@ -33,8 +35,10 @@ UNMATCHED_CONFIDENCE = 0.05  # there the residual is the heartbeat
 SHIFTED_ST_CONFIDENCE = 0.03
 
 # The weight of one beat in each running mean. Higher follows a change sooner, and is less steady.
-UNMATCHED_RATE, WANDER_RATE, ST_SCATTER_RATE = 0.2, 0.12, 0.1
+BEAT_RATE, WANDER_RATE, ST_SCATTER_RATE = 0.2, 0.12, 0.07
+LONGEST_RR = 1.5  # of the usual interval; a pause counts for no more in its mean
 LARGEST_WANDER = 0.16  # in QRS heights; one jolt must not keep the corner high for long
+RMS_STRIDE = 4  # every fourth point tells a template's RMS well enough
 KNOTS_SPAN_S = 5.0  # three knots that span more than this say nothing of the wander
 
 # In units of its scatter, the ST offset that starts a shift, and that keeps a confirmed one going.
@@ -63,6 +67,8 @@ def model_process(
         placed.sample, placed.shift = beat.sample, 0.0
         placed.morphology, placed.novel = beat.morphology, beat.novel
         placed.start = beat.sample - min(state.before * state.spacing, int(SHARE_BEFORE * rr))
+        state.rr += BEAT_RATE * (min(rr, LONGEST_RR * state.rr) - state.rr)
+        state.pause_end = min(state.pause_end, beat.sample - int(SHARE_BEFORE * state.rr))
         # A class whose beats have all gone to the dominant template has none of its own to take over with.
         ready = state.learnt[beat.morphology] >= min(FEWEST_BEATS, state.learnt[state.dominant])
         if beat.dominant and ready:
@@ -71,12 +77,21 @@ def model_process(
             _place(model, lead, placed, traces, start)
 
 
+@inline
+def paused_share(state: ModelLead, start: int, end: int) -> float:
+    """How much of a stretch lies in a pause, which begins where a usual cycle ends with no beat in sight."""
+    cycle_end = ring_get(state.placed, state.placed_count - 1).sample + int((1 - SHARE_BEFORE) * state.rr)
+    if cycle_end < end:
+        state.pause_start, state.pause_end = cycle_end, -LONG_AGO
+    return max(min(end, state.pause_end) - max(start, state.pause_start), 0) / (end - start)
+
+
 @step
 def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, start: int) -> None:
     state, signal, confidence = model.leads[lead], traces.signal, traces.confidence
     qrs_start, t_end = _part(state, placed.sample, QRS_TO_T)
     gain = _choose_template(model, lead, placed, signal)
-    state.unmatched += UNMATCHED_RATE * ((gain == 0) - state.unmatched)
+    state.unmatched += BEAT_RATE * ((gain == 0) - state.unmatched)
     if gain == 0:
         hold_level(state, traces, start, t_end)
         ring_fill(confidence, qrs_start, t_end, UNMATCHED_CONFIDENCE)
@@ -87,6 +102,7 @@ def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, star
     _fit_p_wave(model, lead, placed, signal)
     draw(state, placed, model.shape, traces, start)
     state.last_matched = placed.sample
+    state.rms += BEAT_RATE * (_rms(model.shape) - state.rms)
     first, end = _part(state, placed.sample, QRS)
     ring_fill(confidence, first, end, QRS_CONFIDENCE)
     if placed.morphology == state.dominant:
@@ -95,6 +111,14 @@ def _place(model: BeatModel, lead: int, placed: PlacedBeat, traces: Traces, star
             _measure_wander(model, lead, placed.sample, knot)
             if _st_has_shifted(state, st_offset):
                 ring_fill(confidence, placed.sample, t_end, SHIFTED_ST_CONFIDENCE)
+
+
+@inline
+def _rms(shape: Points) -> float:
+    total = 0.0
+    for i in range(len(shape) // RMS_STRIDE):
+        total += shape[i * RMS_STRIDE] ** 2
+    return math.sqrt(total * RMS_STRIDE / len(shape))
 
 
 @inline
@@ -113,18 +137,20 @@ def _choose_template(model: BeatModel, lead: int, placed: PlacedBeat, signal: Sa
     reach, level = state.half + state.reach, ring_get(signal, placed.sample)
     seen = model.scratch[: 2 * reach + 1]
     capture(signal, placed.sample - reach * state.spacing, 0.0, float(state.spacing), level, seen)
+    if placed.novel:
+        state.learnt[own] = 0
+    misfit = state.misfit
     for attempt in range(1 if own == state.dominant else 2):
         morphology = own if attempt else state.dominant
-        if state.learnt[morphology] < FEWEST_BEATS or (placed.novel and morphology == own):
+        if state.learnt[morphology] < FEWEST_BEATS:
             continue
         median = template_of(model.templates, lead, morphology)
         qrs = median[state.before - state.half : state.before + state.half + 1]
         shift, gain, share = fit(qrs, seen, model.scores)
+        state.misfit = misfit + BEAT_RATE * (1 - share - misfit)
         limits = (OWN_SHARE, OWN_GAIN) if morphology == own else (BORROWED_SHARE, BORROWED_GAIN)
         least_share, most_gain = limits
         if share > least_share and 1 / most_gain < gain < most_gain:
-            if placed.novel:
-                state.learnt[own] = 0
             placed.morphology, placed.novel, placed.shift = morphology, False, shift * state.spacing
             return gain
     return 0.0

@@ -54,6 +54,11 @@ class ModelLead:
     dominant: I64
     last_matched: I64  # the R peak of the last beat that a template matched
     unmatched: F64  # the fraction of recent beats that none did
+    misfit: F64  # the share of a recent QRS's energy that its template did not explain
+    rms: F64  # of a recent template
+    rr: F64  # the usual R-R interval, in samples
+    pause_start: I64  # the last stretch that belongs to no beat
+    pause_end: I64
     knots: Annotated[Array[F64], 2]  # the residual in the PR segment of the last dominant beats, newest first
     knot_at: Annotated[Array[I64], 2]
     wander: F64  # how far a knot lies off the line through its neighbours, in QRS heights
@@ -87,8 +92,10 @@ def model_init(fs: float, leads: int, size: TemplateSize) -> BeatModel:
     for state in states:
         state.fs, state.spacing, state.fade = fs, spacing, round(FADE_S * fs)
         state.before, state.half, state.reach = before, half, reach
+        state.rr = fs
         state.decay = math.exp(-1 / (FORGET_S * fs))
         state.drawn = state.last_matched = state.knot_at[0] = state.knot_at[1] = LONG_AGO
+        state.pause_start = state.pause_end = LONG_AGO
         state.placed[-1].sample = LONG_AGO
     points = LINE_POINTS * math.ceil((before + after) / LINE_POINTS)
     shape, scratch = np.zeros(points, np.float32), np.zeros(points, np.float32)

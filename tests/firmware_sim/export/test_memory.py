@@ -21,13 +21,13 @@ def test_the_state_fits_its_budget(preset, most_kib):
 
 def test_too_little_ram_is_refused_with_settings_that_do_fit():
     with pytest.raises(
-        ExportError, match=r"^diagnostic at 250 Hz needs 6\d\.\d KiB of state, not 60\."
+        ExportError, match=r"^diagnostic at 250 Hz needs 5\d\.\d KiB of state, not 54\."
     ) as refusal:
-        build_firmware("c", 250, ram_kib=60)
+        build_firmware("c", 250, ram_kib=54)
     offers = re.findall(r"--preset (\w+)(?: --set templates=(\d))? \(", str(refusal.value))
     assert offers[0] == ("diagnostic", "2") and ("monitor", "") in offers
     for preset, templates in offers:
-        assert state_kib(preset, **({"templates": int(templates)} if templates else {})) <= 60
+        assert state_kib(preset, **({"templates": int(templates)} if templates else {})) <= 54
 
 
 @pytest.mark.parametrize(
