@@ -1,7 +1,10 @@
 """Times ecgstream beside sleepecg, NeuroKit2 and SciPy in one run: python -m bench.speed [RECORD]"""
 
 import argparse
+import os
 import platform
+import subprocess
+import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +21,8 @@ from streaming import Pipeline, clean, detect_beats
 
 BLOCK = 8
 CORNER_HZ = 0.4
+# glibc then keeps large buffers, and does not fetch fresh pages for them. That is the peers' best case.
+KEPT_BUFFERS = dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(10**9))
 
 
 @kernel
@@ -120,6 +125,13 @@ def stream_cost_ns(x, fs, leads, duration_s):
     return 1e9 * best_cpu_s(run, repeats=3)[0] / (pushes * block * leads)
 
 
+def twelve_leads(x, fs):
+    one = x[: round(600 * fs)]
+    twelve = np.stack([np.roll(one, lead) * (1 - lead / 24) for lead in range(12)], axis=1)
+    one_s, twelve_s = best_cpu_s(lambda: clean(one, fs), lambda: clean(twelve, fs))
+    print(f"twelve leads cost {twelve_s / one_s:.1f} times one")
+
+
 def scaling(x, fs):
     print("\nleads     Hz  hours   ns a sample and lead")
     for leads, rate, hours in (1, 250, 2.4), (12, 250, 2.4), (1, 2500, 2.4), (12, 2500, 0.24), (1, 250, 24):
@@ -143,10 +155,20 @@ def two_threads(x, fs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("record", nargs="?", help="a WFDB record; default: 30 minutes of the synthetic ECG")
-    x, fs = load(parser.parse_args().record)
+    record = parser.parse_args().record
+    if not KEPT_BUFFERS.keys() <= os.environ.keys():
+        sys.exit(subprocess.call([sys.executable, *sys.orig_argv[1:]], env=KEPT_BUFFERS | os.environ))
+    x, fs = load(record)
     warnings.simplefilter("ignore")
     print(f"{len(x)} samples at {fs:g} Hz; {platform.machine()}, Python {platform.python_version()}\n")
-    for measure in against_whole_record_peers, against_banded_solve, small_blocks, scaling, two_threads:
+    for measure in (
+        against_whole_record_peers,
+        against_banded_solve,
+        small_blocks,
+        twelve_leads,
+        scaling,
+        two_threads,
+    ):
         measure(x, fs)
 
 

@@ -4,6 +4,7 @@ The build needs numba set up differently from a normal run, and it leans on numb
 which may abort. Neither may touch the caller.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -51,6 +52,7 @@ def _in_own_process(builder: str, *arguments: object) -> bytes:
 
 
 def _build(result: Path) -> None:
+    gc.set_threshold(200_000)  # at Python's 700, a quarter of the time goes to collecting garbage
     try:
         from firmware_sim.export.llvm import codegen
 
