@@ -98,7 +98,7 @@ class Pipeline:
         self._beat_lead = None if beat_lead is None else checked_beat_lead(beat_lead, self._leads)
         self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
         self._limits = checked_limits(limits, analysis)
-        self.reset()
+        self._start(0)
         self._load_kernel()
 
     def _checked_wave_lead(self, analysis: object, wave_lead: int | None) -> int | None:
@@ -130,7 +130,10 @@ class Pipeline:
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
-        start = int(_FIRST_SAMPLE.checked(first_sample))
+        self._start(int(_FIRST_SAMPLE.checked(first_sample)))
+        self._chain.load_kernel()  # or the first block would be a slow one
+
+    def _start(self, start: int) -> None:
         config = ChainConfig(self._fs, self._leads, self._mains, self._beat_lead, start)
         self._chain = self._new_chain(config)
         lead = self._wave_lead
@@ -244,7 +247,7 @@ class Pipeline:
                 result = _AnalysedResult(shaped, beats, states)
                 result._waves, result._episodes = waves, episodes
                 return result
-        return Result(shaped, beats, states)
+        return tuple.__new__(Result, (shaped, beats, states))  # its own constructor takes twice as long
 
 
 def _checked_firmware(firmware: object, beat_lead: BeatLead | None, leads: int) -> bool:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,17 +18,24 @@ from firmware_sim.detector.multilead.core import multilead_process
 from firmware_sim.detector.multilead.state import PENDING, Lead, Panel, multilead_init
 
 
+class Parts(NamedTuple):
+    detect: Detect
+    panels: Array[Panel]
+    leads: Array[Lead]
+
+
 @kernel
 def all_leads_process(
-    parts: tuple[Detect, Array[Panel], Array[Lead]],
+    parts: Parts,
     block: Array[float],
     lead_off: bool,
     last: bool,
     beats: Array[Beat],
     changes: Array[StateChange],
 ) -> tuple[int, int]:
-    detect, panels, leads = parts
-    return multilead_process(detect, panels[0], leads, block, lead_off, last, beats, changes)
+    return multilead_process(
+        parts.detect, parts.panels[0], parts.leads, block, lead_off, last, beats, changes
+    )
 
 
 class AllLeads:
@@ -36,7 +43,10 @@ class AllLeads:
 
     def __init__(self, fs: float, leads: int, first_sample: int = 0) -> None:
         self.state, self._fs, self._leads = multilead_init(fs, leads, first_sample), fs, leads
-        self._reports, self._parts = self._reports_for(int(fs)), Pinned(detector_link, *self.state)
+        self._reports, self._parts = (
+            self._reports_for(int(fs)),
+            Pinned(Parts._make((detector_link, *self.state))),
+        )
 
     @staticmethod
     @functools.cache

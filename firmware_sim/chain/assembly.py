@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, cast
 import numba
 import numpy as np
 
-from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, STAGES, BlockKernel
+from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, STAGES, BlockKernel, Parts
 from firmware_sim.chain.stream import Design, Stream
 from firmware_sim.core.events import BEAT, STATE_CHANGE
 from firmware_sim.core.jit import kernel
@@ -63,7 +63,7 @@ class Chain:
         self.design, self.state = design, (streams, mains_init(fs, mains, leads), rings, design.state)
         self._fs, self._leads, self._usual_block = fs, leads, int(_USUAL_BLOCK_S * fs) * leads
         self._one_hop, self._reports = np.empty(design.hop * leads), self._reports_for(self._usual_block)
-        self._source, self._parts = source, Pinned(detector_link, mains_link, *self.state)
+        self._source, self._parts = source, Pinned(Parts._make((detector_link, mains_link, *self.state)))
 
     def calls(self) -> list[Call]:
         """The kernels that this chain runs, those that take longest to compile first."""

@@ -1,6 +1,7 @@
 """The one compiled call that does a block's work: detect, cancel the mains, and denoise hop by hop."""
 
 from collections.abc import Callable
+from typing import Generic, NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,18 @@ STAGES = {"call": 0, "detector": RUN_DETECTOR, "mains": RUN_MAINS, "denoiser": R
 # No unit makes a sample this large, and below it no sum of squares overflows, even in float32.
 LARGEST_SAMPLE = 1e15
 
-CancelMains = Callable[[Canceller, Samples], None]
 BlockKernel = Callable[..., tuple[int, int, int]]
+
+
+class Parts(NamedTuple, Generic[T]):
+    """The two stages that all presets share, and all the state of a chain."""
+
+    detect: Detect
+    cancel_mains: Callable[[Canceller, Samples], None]
+    streams: Array[Stream]
+    cancellers: Array[Canceller]
+    rings: Samples  # [lead, ring, sample]
+    state: T  # the preset's
 
 
 def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> BlockKernel:
@@ -31,7 +42,7 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
         block: Samples,
         clean: Samples,
         flags: int,
-        parts: tuple[Detect, CancelMains, Array[Stream], Array[Canceller], Samples, T],
+        parts: Parts[T],
         beats: Array[Beat],
         changes: Array[StateChange],
     ) -> tuple[int, int, int]:
@@ -39,11 +50,10 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
 
         block: the input, with its leads interleaved. With FLAG_FLUSH it is empty, and the stream ends.
         clean: the output, interleaved too. It must hold every hop that the block can finish.
-        parts: the two stages that all presets share, and the chain's state. Rings are [lead, ring, sample].
         beats: an output; or an input, if the stream's beats are given.
         """
-        detect, cancel_mains, streams, cancellers, rings, state = parts
-        stream, reports, leads = streams[0], Reports(beats, changes), len(rings)
+        stream, rings, leads = parts.streams[0], parts.rings, len(parts.rings)
+        reports = Reports(beats, changes)
         stream.lead_off, length = flags & FLAG_LEAD_OFF != 0, len(block) // leads
         if flags & FLAG_FLUSH:  # missing samples push out what is still in the rings
             stream.end, length = stream.now, stream.lag + stream.hop
@@ -59,15 +69,15 @@ def block_kernel(advance: Callable[[Stream, Samples, T, Reports], None]) -> Bloc
             if flags & RUN_DETECTOR:
                 _take(block[taken * leads :], rings, at, count)
                 if stream.beat_lead >= 0 and not stream.detector_flushed:
-                    _detect(detect, stream, view(rings[stream.beat_lead, INPUT], at, count), reports)
+                    _detect(parts.detect, stream, view(rings[stream.beat_lead, INPUT], at, count), reports)
             if flags & RUN_MAINS and stream.cancels_mains:
                 for lead in range(leads):
-                    cancel_mains(cancellers[lead], view(rings[lead, INPUT], at, count))
+                    parts.cancel_mains(parts.cancellers[lead], view(rings[lead, INPUT], at, count))
             if flags & RUN_DENOISER:
                 stream.now += count
                 remembered = _remember_beats(stream, beats, remembered)
                 if stream.now & (stream.hop - 1) == 0:
-                    advance(stream, rings, state, reports)
+                    advance(stream, rings, parts.state, reports)
                     written += _emit(stream, rings, clean[written:])
             taken += count
         return written, stream.beats_found, stream.changes_found

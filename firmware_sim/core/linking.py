@@ -1,7 +1,7 @@
 """Two kinds of argument that a kernel takes as a bare address: another kernel, and a tuple of arrays.
 
-The first lets every preset call one compiled detector. The second spares a short block the look at each of
-some twenty arrays.
+The first lets every preset call one compiled detector. The second is read only where the kernel uses a field,
+so a short block does not pay for some twenty arrays that it never touches.
 """
 
 import functools
@@ -13,8 +13,16 @@ import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.core.datamodel.models import OpaqueModel, TupleModel
-from numba.extending import NativeValue, lower_builtin, register_model, unbox
+from numba.core.datamodel.models import OpaqueModel
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    register_model,
+    unbox,
+)
 from numba.np.arrayobj import populate_array
 
 
@@ -63,19 +71,21 @@ class Link:
 
 
 class Pinned:
-    """A tuple of links, contiguous arrays and such tuples, for one call that takes it as an address."""
+    """A named tuple of links, contiguous arrays and tuples of those, for a call that takes its address."""
 
-    def __init__(self, *items: Any) -> None:
-        self.items = items
+    def __init__(self, parts: Any) -> None:
+        self.parts = parts
         self.bound: tuple[Any, int] | None = None
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Pinned, self.items  # a copy's arrays lie at other addresses
+    def __reduce__(self) -> tuple[type, tuple[Any]]:
+        return Pinned, (self.parts,)  # a copy's arrays lie at other addresses
 
     def bind(self, call: Call) -> tuple[Any, int]:
-        """The call's machine code, and the address to give it."""
+        """The call's machine code, and the address of a table: where each field begins, and the fields."""
         if not self.bound:
-            self._table = np.array(list(_words(self.items)), np.uintp)
+            rows = [list(_words(field)) for field in self.parts]
+            starts = itertools.accumulate(map(len, rows[:-1]), initial=len(rows))
+            self._table = np.array([*starts, *itertools.chain(*rows)], np.uintp)
             self.bound = call.machine_code(), self._table.ctypes.data
         return self.bound
 
@@ -96,7 +106,7 @@ def _type_of(example: Any) -> Any:
     if isinstance(example, Link):
         return _LinkType(example.signature)
     if isinstance(example, Pinned):
-        return _PinnedType([_type_of(item) for item in example.items])
+        return _PinnedType({name: _type_of(field) for name, field in example.parts._asdict().items()})
     return numba.typeof(example)
 
 
@@ -124,17 +134,14 @@ class _LinkType(types.Callable):  # type: ignore[misc]
         return _LinkType
 
 
-class _PinnedType(types.Tuple):  # type: ignore[misc]
-    def __new__(cls, *_: object) -> "_PinnedType":
-        return object.__new__(cls)  # the parent would make one of its own kind
-
-    def __init__(self, kinds: list[Any]) -> None:
-        super().__init__(kinds)
-        self.name = f"pinned{tuple(kinds)}"
+class _PinnedType(types.Type):  # type: ignore[misc]
+    def __init__(self, fields: dict[str, Any]) -> None:
+        self.fields = fields
+        super().__init__(f"pinned({fields})")
 
 
 register_model(_LinkType)(OpaqueModel)
-register_model(_PinnedType)(TupleModel)
+register_model(_PinnedType)(OpaqueModel)
 
 
 @lower_builtin(_LinkType, _LinkType, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
@@ -149,10 +156,24 @@ def _call_link(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @unbox(_PinnedType)  # type: ignore[untyped-decorator]
 def _unbox_pinned(kind: Any, address: Any, c: Any) -> Any:
-    table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), cgutils.intp_t.as_pointer())
-    words = (c.builder.load(c.builder.gep(table, [cgutils.intp_t(place)])) for place in itertools.count())
-    value = unpack(c.context, c.builder, kind, None, words)
-    return NativeValue(value, is_error=c.pyapi.c_api_error())
+    return NativeValue(c.pyapi.long_as_voidptr(address), is_error=c.pyapi.c_api_error())
+
+
+@infer_getattr
+class _FieldType(AttributeTemplate):  # type: ignore[misc]
+    key = _PinnedType
+
+    def generic_resolve(self, kind: _PinnedType, name: str) -> Any:
+        return kind.fields.get(name)
+
+
+@lower_getattr_generic(_PinnedType)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, kind: _PinnedType, address: Any, name: str) -> Any:
+    table = builder.bitcast(address, cgutils.intp_t.as_pointer())
+    first = builder.load(builder.gep(table, [cgutils.intp_t(list(kind.fields).index(name))]))
+    row = builder.gep(table, [first])
+    words = (builder.load(builder.gep(row, [cgutils.intp_t(place)])) for place in itertools.count())
+    return unpack(context, builder, kind.fields[name], None, words)
 
 
 def unpack(context: Any, builder: Any, kind: Any, base: Any, words: Iterator[Any]) -> Any:

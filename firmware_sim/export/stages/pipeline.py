@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from firmware_sim.chain.assembly import Chain, ChainConfig
-from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, BlockKernel
+from firmware_sim.chain.block import FLAG_FLUSH, FLAG_LEAD_OFF, RUN_ALL, BlockKernel, Parts
 from firmware_sim.chain.stream import Stream
 from firmware_sim.core.events import BEAT, STATE_CHANGE, Beat, StateChange
 from firmware_sim.core.jit import step
-from firmware_sim.core.structs import I32, Array, Floats, allocate
+from firmware_sim.core.structs import I32, Array, Floats, Samples, allocate
 from firmware_sim.detector import LEAD_OFF_COUNT
 from firmware_sim.detector.float_input import detect, most_beats, most_changes
 from firmware_sim.detector.state import RawBeat
@@ -22,7 +22,7 @@ from firmware_sim.export.packing import pack
 from firmware_sim.export.settings import ChainSettings
 from firmware_sim.export.stage import Output, Stage
 from firmware_sim.export.stages.detector import COUNTS, beat_output, feed_counts
-from firmware_sim.mains import mains_process
+from firmware_sim.mains import Canceller, mains_process
 from firmware_sim.presets.table import PRESETS
 
 Counts = tuple[int, int]  # of clean samples, and of beats
@@ -36,7 +36,7 @@ class Call:
 
 
 class State(NamedTuple):
-    chain: tuple[Array[Stream], object, object, object]  # `Chain.state`
+    chain: tuple[Array[Stream], Array[Canceller], Samples, object]  # `Chain.state`
     call: Array[Call]
     samples: Floats  # at most a hop
     beats: Array[Beat]  # of one call
@@ -88,7 +88,7 @@ def pipeline_kernels(preset: str) -> Mapping[str, Callable[..., Any]]:
         """One call of the block kernel. The host fills in `state.call` itself, and calls only this."""
         call = state.call[0]
         streams, cancellers, rings, own = state.chain
-        parts = detect_step, mains_process, streams, cancellers, rings, own
+        parts = Parts(detect_step, mains_process, streams, cancellers, rings, own)
         counts = block(state.samples[: call.count], clean, call.flags, parts, state.beats, state.changes)
         for index in range(counts[1]):
             _in_samples(state.beats[index], state.chain[0][0].fs, beats[index])

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from collections import namedtuple
 
 import numba
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 
 from firmware_sim.core.jit import kernel
 from firmware_sim.core.linking import Call, Link, Pinned
+
+Parts = namedtuple("Parts", ["add_up", "arrays"])
 
 
 @kernel
@@ -31,25 +34,25 @@ def misdeclared_link():
 
 @kernel
 def sum_rows(parts, gain):
-    add_up, (table, totals) = parts
+    table, totals = parts.arrays
     for row in range(len(totals)):
-        totals[row] += add_up(table[1, row], gain)
+        totals[row] += parts.add_up(table[1, row], gain)
 
 
 def run(parts, gain):
     machine_code, address = parts.bind(Call.like(sum_rows, parts, gain))
     machine_code(address, gain)
-    return parts.items[1][1]
+    return parts.parts.arrays[1]
 
 
 def test_a_linked_kernel_works_on_pinned_arrays():
     table = np.random.default_rng(0).normal(size=(2, 3, 5))
-    assert run(Pinned(sum_link, (table, np.zeros(3))), 2) == pytest.approx(2 * table[1].sum(axis=1))
+    assert run(Pinned(Parts(sum_link, (table, np.zeros(3)))), 2) == pytest.approx(2 * table[1].sum(axis=1))
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda parts: pickle.loads(pickle.dumps(parts))])
 def test_a_copy_works_on_its_own_arrays(duplicate):
-    parts = Pinned(sum_link, (np.ones((2, 3, 5)), np.zeros(3)))
+    parts = Pinned(Parts(sum_link, (np.ones((2, 3, 5)), np.zeros(3))))
     totals = run(parts, 1)
     assert run(duplicate(parts), 1).tolist() == [10] * 3
     assert totals.tolist() == [5] * 3
@@ -57,6 +60,6 @@ def test_a_copy_works_on_its_own_arrays(duplicate):
 
 def test_what_would_be_misread_is_refused():
     with pytest.raises(TypeError, match="must return float64"):
-        Pinned(misdeclared_link).bind(sum_link.call)
+        Pinned(Parts(misdeclared_link, ())).bind(sum_link.call)
     with pytest.raises(TypeError, match="contiguous"):
-        Pinned(np.zeros(4)[::2]).bind(sum_link.call)
+        Pinned(Parts(sum_link, np.zeros(4)[::2])).bind(sum_link.call)
