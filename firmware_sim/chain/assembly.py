@@ -96,10 +96,9 @@ class Chain:
         clean, reports = self._one_hop, self._reports
         if len(block) > len(clean):
             clean = np.empty(len(block) + len(clean))
+            reports = self._reports_for(len(block)) if len(block) > self._usual_block else reports
         if beats is not None:
             reports = beats, _NO_CHANGES
-        elif len(block) > self._usual_block:
-            reports = self._reports_for(len(block))
         flags = RUN_ALL | FLAG_LEAD_OFF if lead_off else RUN_ALL
         run, parts = self._parts.bound or self._bind()
         counts = run(block, clean, flags, parts, reports[0], reports[1])
