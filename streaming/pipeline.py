@@ -291,5 +291,5 @@ def whole_recording(
     else:
         rows = _CACHED_SAMPLES * len(samples) // samples.size + 1
         for first in range(0, len(samples), rows):
-            yield pipeline.push(samples[first : first + rows])
+            yield pipeline.push(samples[first : first + rows].copy())  # which fetches it at full speed
     yield pipeline.flush()

@@ -96,10 +96,17 @@ def _take(block: Samples, rings: Samples, at: int, count: int) -> None:
         if not len(block):
             for i in range(count):
                 ring[i] = np.nan
-            continue
-        for i in range(count):
-            sample = block[i] if leads == 1 else block[np.uint64(i * leads + lead)]  # one lead vectorises
-            ring[i] = sample if abs(sample) < LARGEST_SAMPLE else np.nan
+        elif leads == 1:  # apart, so that it vectorises
+            for i in range(count):
+                ring[i] = _usable(block[i])
+        else:
+            for i in range(count):
+                ring[i] = _usable(block[np.uint64(i * leads + lead)])
+
+
+@inline
+def _usable(sample: float) -> float:
+    return sample if abs(sample) < LARGEST_SAMPLE else np.nan
 
 
 @step
@@ -140,11 +147,11 @@ def _emit(stream: Stream, rings: Samples, clean: Samples) -> int:
     for lead in range(leads):
         given = hop_at(rings[lead, INPUT], stream.emitted, count)
         cleaned = hop_at(rings[lead, OUTPUT], stream.emitted, count)
-        for i in range(count):
-            sample = cleaned[i] + (given[i] - given[i])  # NaN where the input was
-            if leads == 1:
-                clean[i] = sample
-            else:
-                clean[np.uint64(i * leads + lead)] = sample
+        if leads == 1:
+            for i in range(count):
+                clean[i] = cleaned[i] + (given[i] - given[i])  # NaN where the input was
+        else:
+            for i in range(count):
+                clean[np.uint64(i * leads + lead)] = cleaned[i] + (given[i] - given[i])
     stream.emitted += count
     return count * leads

@@ -32,7 +32,7 @@ def step(function: Function) -> Function:
 
 
 def vector_step(function: Function) -> Function:
-    """A step with a short loop of fixed length. As with C's `restrict`, its arguments must not overlap."""
+    """A step whose loop is to become vector instructions. As with C's `restrict`, its arguments must not overlap."""
     options = {**_STEP, **compiler_options("VectorStepCompiler")}
     return cast(Function, register_jitable(forceinline=False, **options)(function))
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.core.events import MORPHOLOGY_CLASSES
-from firmware_sim.core.jit import inline, pasted, step
+from firmware_sim.core.jit import inline, pasted, step, vector_step
 from firmware_sim.core.ring import ring_get, ring_slot
 from firmware_sim.core.structs import I32, U8, Array, Samples, allocate
 
@@ -110,8 +110,7 @@ def learn(templates: Templates, lead: int, morphology: int, learnt: int, beat: P
         newest[i] = beat[i] if beat[i] < _ABSENT else _ABSENT
         below[i] = -_ABSENT
     for rank in range(beats - 1):
-        # The casts hide how the rows lie, or LLVM would find that they overlap and not vectorise.
-        _replace_at_rank(ranked[np.uint8(rank)], ranked[np.uint8(rank + 1)], below, oldest, newest)
+        _replace_at_rank(ranked[rank], ranked[rank + 1], below, oldest, newest)
     highest = ranked[beats - 1]
     for i in range(points):
         highest[i], oldest[i] = newest[i] if newest[i] > below[i] else below[i], newest[i]
@@ -128,13 +127,14 @@ def _take_median(ranked: Points, beats: int, median: Points) -> None:
     for i in range(len(median)):
         median[i] = np.nan
     for votes in range((beats + 1) >> 1, beats + 1):
-        lower, upper, last = (
-            ranked[np.uint8((votes - 1) >> 1)],
-            ranked[np.uint8(votes >> 1)],
-            ranked[np.uint8(votes - 1)],
-        )
-        for i in range(len(median)):
-            median[i] = np.float32(0.5) * (lower[i] + upper[i]) if last[i] < _ABSENT else median[i]
+        _mean_where_present(ranked[(votes - 1) >> 1], ranked[votes >> 1], ranked[votes - 1], median)
+
+
+@vector_step
+def _mean_where_present(lower: Points, upper: Points, last: Points, median: Points) -> None:
+    for i in range(len(median)):
+        mean, before = np.float32(0.5) * (lower[i] + upper[i]), median[i]
+        median[i] = mean if last[i] < _ABSENT else before
 
 
 @inline
@@ -143,7 +143,7 @@ def _average_in(mean: Points, median: Points, share: np.float32) -> None:
         mean[i] = median[i] if np.isnan(mean[i]) else mean[i] + share * (median[i] - mean[i])
 
 
-@inline
+@vector_step
 def _replace_at_rank(here: Points, above: Points, below: Points, old: Points, new: Points) -> None:
     """One value leaves each sorted column and one enters, without a branch, so all points move at once."""
     for i in range(len(here)):
@@ -167,10 +167,15 @@ def capture(ring: Samples, sample: int, offset: float, spacing: float, level: fl
     offset -= (taps - 1) / 2
     whole = math.floor(offset)
     sample, offset, share = sample + whole, offset - whole, 1 / taps
-    stretch = ring[ring_slot(ring, sample) :]
-    if spacing == 1 and len(points) < len(stretch):  # the usual case, in a form that vectorises
-        for i in range(len(points)):
-            points[i] = stretch[i] + offset * (stretch[i + 1] - stretch[i]) - level
+    if spacing == 1:  # the usual case, in a form that vectorises
+        done = 0
+        while done < len(points):
+            stretch, part = ring[ring_slot(ring, sample + done) :], points[done:]
+            run = min(len(part), len(stretch)) - 1
+            for i in range(run):
+                part[i] = stretch[i] + offset * (stretch[i + 1] - stretch[i]) - level
+            part[run] = _between(ring, sample + done + run, offset) - level  # here the ring may wrap
+            done += run + 1
         return
     for i in range(len(points)):
         position = offset + i * spacing
