@@ -148,8 +148,8 @@ class Pipeline:
         `lead_off` says that an electrode was off throughout. With `beat_lead=None`, `beats` are the R peaks
         that lie in this block, as input indices or as another pipeline's beats.
         """
-        if self._flat and type(block) is ndarray and block.dtype is FLOAT64 and block.ndim == 1:
-            samples = block.ravel()
+        if self._flat and type(block) is ndarray and block.dtype is FLOAT64 and block.strides == (8,):
+            samples = block
         else:
             samples = self._interleaved(block)
         if beats is None and self._beat_lead is not None:

@@ -32,7 +32,7 @@ def step(function: Function) -> Function:
 
 
 def vector_step(function: Function) -> Function:
-    """A step whose loop is to become vector instructions. As with C's `restrict`, its arguments must not overlap."""
+    """A step whose loop is to be vectorised. As with C's `restrict`, what it writes must overlap nothing."""
     options = {**_STEP, **compiler_options("VectorStepCompiler")}
     return cast(Function, register_jitable(forceinline=False, **options)(function))
 

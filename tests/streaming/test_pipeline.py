@@ -253,3 +253,23 @@ def test_a_bad_block_is_refused_and_costs_nothing(block):
     with pytest.raises(ValueError):
         pipeline.push(block)
     assert_same(run(pipeline, x), run(Pipeline(FS), x))
+
+
+def test_blocks_of_any_layout_may_follow_one_another():
+    x = np.round(1000 * synthetic_ecg(12, 360)[0])
+    layouts = (
+        np.asarray,
+        lambda block: np.repeat(block, 2)[::2],
+        lambda block: block[::-1].copy()[::-1],
+        lambda block: block.astype(">f8"),
+        lambda block: block.astype(np.int64),
+        lambda block: block[:, None],
+        lambda block: np.frombuffer(block.tobytes()),
+    )
+    pipeline, pieces = Pipeline(360), []
+    for index, block in enumerate(x.reshape(-1, 8)):
+        given = layouts[index // 2 % len(layouts)](block)
+        pieces.append(pipeline.push(given).clean)
+        assert pieces[-1].ndim == given.ndim
+    pieces.append(pipeline.flush().clean)
+    assert np.array_equal(np.concatenate([piece.ravel() for piece in pieces]), clean(x, 360))
