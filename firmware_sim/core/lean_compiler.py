@@ -72,7 +72,7 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         for name in own:  # or its wrapper for Python would take in a second copy
             self.get_function(name).add_function_attribute("noinline")
         _link(self._final_module, self._linking_libraries, "internal", keep=own)
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         # LLVM unrolls a short loop before it looks for vector instructions. SLP packs such lines again.
         tuning.loop_vectorization = tuning.slp_vectorization = True
         tuning.loop_interleaving = False  # a hop is too short for several vectors at a time
