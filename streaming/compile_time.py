@@ -13,11 +13,14 @@ from firmware_sim.core.jit import on_first_compile
 
 @contextmanager
 def noting_compile_time(preset: str) -> Iterator[None]:
-    """Notes how long this context took from its first compilation on, if it compiled anything."""
+    """Notes how long this context took from its first compilation on, if it compiled anything.
+
+    The first note stands: a later use, as with the analysis added, compiles only what it adds.
+    """
     started_s: list[float] = []
     with on_first_compile(lambda: started_s.append(time.perf_counter())):
         yield
-    if started_s and (note := _note(preset)):
+    if started_s and noted_compile_s(preset) is None and (note := _note(preset)):
         with suppress(OSError):
             note.write_text(f"{time.perf_counter() - started_s[0]:.3f}", encoding="ascii")
 

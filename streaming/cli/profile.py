@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cold",
         action="store_true",
         default=None,
-        help="time a start with no compiled kernels now, which takes as long as the first run did",
+        help="time a start with an empty cache now, which compiles this preset's kernels afresh",
     )
     add_pipeline_arguments(parser)
     group = parser.add_argument_group("instead of timing this computer").add_mutually_exclusive_group()

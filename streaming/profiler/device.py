@@ -27,7 +27,7 @@ def profile_device(
     socket = port if isinstance(port, Socket) else SerialSocket(port)
     notify(f"Listening to {socket.name} for {duration_s:g} s of signal.")
     recording = record(socket, duration_s)
-    notify("Running the same chain on this computer. The first time, this takes a minute.")
+    notify("Running the same chain on this computer. The first time, it has to be compiled.")
     return device_report(socket.name, recording)
 
 

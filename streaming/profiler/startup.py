@@ -11,13 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+FROM_NOTE = "warm plus the first compilation"
 _SIGNAL_S = 10
 
 
 def time_startup(fs: float, settings: dict[str, Any], *, cold: bool) -> dict[str, Any]:
     """Seconds from launching Python to the first block's output: warm, and cold, when it has to compile.
 
-    Compiling is slow, so unless `cold` is asked for, its time is the one noted when the cache was filled.
+    Compiling is slow, so unless `cold` is asked for, its time is the one noted at the preset's first use.
+    That leaves out the kernels which another preset had compiled before.
     """
     request = json.dumps([fs, settings])
     warm = _launch(request)
@@ -26,7 +28,7 @@ def time_startup(fs: float, settings: dict[str, Any], *, cold: bool) -> dict[str
         with tempfile.TemporaryDirectory() as empty:
             cold_s, cold_from = _launch(request, ECGSTREAM_CACHE_DIR=empty)["seconds"], "an empty cache"
     elif warm["compile_s"] is not None:
-        cold_s, cold_from = round(warm["seconds"] + warm["compile_s"], 3), "warm plus the first compilation"
+        cold_s, cold_from = round(warm["seconds"] + warm["compile_s"], 3), FROM_NOTE
     return {
         "cold_s": cold_s,
         "cold_from": cold_from,
@@ -66,7 +68,7 @@ def _run_pipeline(fs: float, settings: dict[str, Any]) -> dict[str, Any]:
         pipeline.push(np.zeros((round(fs), settings["leads"])))
     return {
         "running_s": running_s,
-        "compile_s": noted_compile_s(settings["preset"]),
+        "compile_s": noted_compile_s(settings["preset"] + "-firmware" * settings.get("firmware", False)),
         "resident_mib": _peak_resident_mib(),
     }
 

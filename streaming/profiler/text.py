@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from streaming.profiler.startup import FROM_NOTE
 from streaming.profiler.statistics import Report
 
 FIRMWARE_FIGURES = {
@@ -141,7 +142,10 @@ def _startup(report: Report) -> Iterator[str]:
     startup, memory = report["startup"], report["memory"]
     cold = "cold not known (--cold measures it)"
     if startup["cold_s"] is not None:
-        cold = f"cold {startup['cold_s']:.1f} s ({startup['cold_from']})"
+        basis = startup["cold_from"]
+        if basis == FROM_NOTE:
+            basis = "with what this preset first had to compile; --cold measures it all"
+        cold = f"cold {startup['cold_s']:.1f} s ({basis})"
     resident = "" if memory["resident_mib"] is None else f"{memory['resident_mib']:.0f} MiB resident, "
     yield f"Start-up  warm {startup['warm_s']:.2f} s, {cold}"
     yield f"Memory    {resident}{memory['state_bytes'] / 1024:,.1f} KiB of pipeline state"

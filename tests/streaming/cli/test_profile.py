@@ -38,6 +38,7 @@ def test_the_terminal_gets_tables_a_histogram_and_last_the_verdict(capsys):
     text = capsys.readouterr().out
     assert text.isascii()
     assert all(words in text for words in ("p99.9", "detector", "####", "R peak", "Start-up"))
+    assert "--cold measures it" in text
     assert "real time" in text.splitlines()[-1]
 
 
