@@ -13,7 +13,7 @@ from streaming.cli.session import (
     pipeline_options,
     tell,
 )
-from streaming.outputs.wording import COMPILING, clock, counted
+from streaming.outputs.wording import COMPILING, counted, run_length
 
 _TIME = re.compile(r"(?:(?:(\d+):)?(\d+):(?=[0-5]\d(?!\d)))?(\d+\.?\d*|\.\d+)")
 
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         done = convert(source, args.out, clean=args.clean, leads_only=bool(args.lead), **part, **settings)
     for warning in done.warnings:
         tell(f"Warning: {warning}")
-    facts = [f"{clock(done.samples / done.fs)} at {done.fs:g} Hz"]
+    facts = [f"{run_length(done.samples / done.fs, done.fs)} at {done.fs:g} Hz"]
     facts += [f"{counted(done.samples_missing, 'sample')} missing"] * bool(done.samples_missing)
     facts += [] if done.beats is None else [counted(done.beats, "beat")]
     tell(f"Wrote {' and '.join(map(str, done.files))}: {', '.join(facts)}")

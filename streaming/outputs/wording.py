@@ -22,7 +22,7 @@ EPISODES = {
 }
 
 COMPILER_THREAD = "ecgstream compiler"
-COMPILING = "Compiling the kernels for this computer. This happens once, and may take a minute."
+COMPILING = "Compiling the kernels for this computer. This happens once; a PC needs up to half a minute."
 AWAITING_COMPILER = "The clean trace and the beats will catch up once the kernels are compiled."
 
 LABELS = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "cannot tell"}
@@ -53,6 +53,11 @@ def clock(time_s: float, decimals: int = 0) -> str:
     hours, minutes, seconds = whole // 3600, whole // 60 % 60, whole % 60
     text = f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
     return f"{text}.{fraction:0{decimals}}" if decimals else text
+
+
+def run_length(duration_s: float, fs: float) -> str:
+    """A run's length as a clock. The whole samples nearest to 8 s read 0:08, though they may fall short."""
+    return clock(duration_s + 0.5 / fs)
 
 
 def lasting(seconds: float) -> str:

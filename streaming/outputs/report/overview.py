@@ -16,7 +16,7 @@ from streaming.outputs.report.sheet import (
 from streaming.outputs.report.stored import StoredRun
 from streaming.outputs.tally import CAUTION, COLOURS, NOT_LABELLED, Finding, Tally
 from streaming.outputs.trend import Trend
-from streaming.outputs.wording import BAD_KINDS, COARSE_NOTE, clock, is_coarse, percent
+from streaming.outputs.wording import BAD_KINDS, COARSE_NOTE, clock, is_coarse, percent, run_length
 
 TREND_BINS = 480
 SHORTEST_BIN_S = 2.5  # holds a beat even at 24 bpm
@@ -87,7 +87,7 @@ def _summary(sheet: Sheet, run: StoredRun) -> None:
 
     recording = [
         ("Run started", (summary["started"] or UNKNOWN)[:19].replace("T", " ")),
-        ("Length", clock(summary["duration_s"])),
+        ("Length", run_length(summary["duration_s"], run.fs)),
         ("Lead", shortened(run.lead_name, 18) + ("" if run.calibrated else " (uncalibrated)")),
         ("Sample rate", f"{run.fs:g} Hz"),
         ("Ended", ENDINGS.get(summary["ended"], UNKNOWN)),

@@ -12,7 +12,7 @@ from streaming.outputs.interface import Output
 from streaming.outputs.review.run import MOST_LEADS
 from streaming.outputs.run_events import Summary
 from streaming.outputs.status import Status
-from streaming.outputs.wording import COMPILING, clock, counted
+from streaming.outputs.wording import COMPILING, counted, run_length
 
 
 class EveryLead(Source):
@@ -66,7 +66,8 @@ class Progress(Output):
     def finish(self, summary: Summary) -> None:
         self._finished = True
         if summary["samples"]:
-            self._tell(f"Analysed {clock(summary['duration_s'])}: {counted(summary['beats'], 'beat')}.")
+            length = run_length(summary["duration_s"], summary["fs"])
+            self._tell(f"Analysed {length}: {counted(summary['beats'], 'beat')}.")
 
     def text(self) -> str | None:
         status = self._status

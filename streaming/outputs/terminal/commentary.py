@@ -20,6 +20,7 @@ from streaming.outputs.wording import (
     lasting,
     percent,
     printable,
+    run_length,
 )
 
 BACKLOG_CHARACTERS = 1 << 18
@@ -130,7 +131,7 @@ class Commentary(Output):
 
 def _closing_lines(summary: Summary) -> Iterator[str]:
     yield (
-        f"{counted(summary['beats'], 'beat')} in {clock(summary['duration_s'])};"
+        f"{counted(summary['beats'], 'beat')} in {run_length(summary['duration_s'], summary['fs'])};"
         f" signal good {percent(summary['good_signal_fraction'])} of the time;"
         f" {counted(summary['samples_lost'], 'sample')} lost."
     )

@@ -148,3 +148,13 @@ def test_too_slow_a_file_is_refused_in_one_line(flags, rate, tmp_path, capsys):
     assert replay(tmp_path / "log", tmp_path / "out", *flags) != 0
     [line] = capsys.readouterr().err.splitlines()
     assert f"at {rate} Hz" in line and "is 40 Hz" in line and "record again" in line
+
+
+def test_a_duration_that_is_no_whole_number_of_samples_is_told_as_it_was_asked_for(tmp_path, capsys):
+    samples, run = tmp_path / "samples.txt", str(tmp_path / "run")
+    np.savetxt(samples, synthetic_ecg(10, 192.3)[0])
+    flags = ["--fs", "192.3", "--speed", "max", "--duration", "8", "--out", run]
+    assert main(["replay", str(samples), *flags]) == 0
+    assert " in 0:08;" in capsys.readouterr().err
+    assert main(["convert", run, str(tmp_path / "run.csv")]) == 0
+    assert ": 0:08 at 192.3 Hz" in "".join(capsys.readouterr())
