@@ -34,8 +34,8 @@ LOWEST_CORNER_HZ = 10.0  # any lower would flatten a P wave
 EDGE_CORNER_HZ = 200.0  # above this even a QRS complex holds only noise
 # A slope is an edge if it is so many times the noise's, or this share of the amplitude.
 EDGE_OVER_NOISE, EDGE_OF_AMPLITUDE = 7.0, 0.33  # higher smooths small QRS complexes; lower keeps noise spikes
-# The noise floor starts high and falls within a second, but takes over a minute to rise by USUAL_NOISE.
-FIRST_FLOOR, FLOOR_RATE, FLOOR_RISE = 2.0, 0.08, 0.001  # the last two are for each frame
+# The noise floor starts high and falls within a second, but takes 40 s to rise by USUAL_NOISE.
+FIRST_FLOOR, FLOOR_RATE, FLOOR_RISE = 2.0, 0.08, 0.002  # the last two are for each frame
 
 
 class NoiseEstimator:

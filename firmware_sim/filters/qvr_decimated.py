@@ -17,10 +17,10 @@ from firmware_sim.core.structs import F64, I64, Array, Samples, allocate
 from firmware_sim.filters.qvr import lam_for
 
 POINTS = 4  # in a hop, which must be a multiple of it; each is the mean of its samples
-CUTOFF_OVER_CORNER = 1.25  # the low-pass's over QVR's; lower leaves breathing, and higher bends slow beats
+CUTOFF_OVER_CORNER = 1.2  # the low-pass's over QVR's; lower leaves breathing, and higher bends slow beats
 HIGHEST_CUTOFF_HZ = 1.0  # the low-pass is read only once in a hop
-KAISER_BETA = 2.7  # higher has less ripple, and a wider transition
-SHARPENING = 1 / 8  # half makes a cubic midpoint; the rest gives back what the means and the lines round off
+KAISER_BETA = 2.5  # higher has less ripple, and a wider transition
+SHARPENING = 0.15  # 1/16 gives a cubic's midpoint; the rest gives back what the means and the lines round off
 _NEGLIGIBLE = 1e-24
 
 

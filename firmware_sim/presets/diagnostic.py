@@ -47,16 +47,16 @@ SMOOTHER_AHEAD_S = 0.08  # five time constants at the smoother's lowest corner
 
 # The estimator's λ suits a whole signal. The residual's is that times a gain, which grows in a burst of noise
 # and falls with the beat's breadth: its RMS over its amplitude.
-SMOOTHING_GAIN, LARGEST_GAIN = 0.232, 2.2  # higher removes more noise, and more of the fine detail of a beat
+SMOOTHING_GAIN, LARGEST_GAIN = 0.232, 3.0  # higher removes more noise, and more of the fine detail of a beat
 LEAST_BREADTH = 0.08  # a narrow QRS alone has this much; it stands in until there is a template
-LEAST_SMOOTHING = 0.2  # of the full λ, where confidence is low; higher rounds an unmatched beat
+LEAST_SMOOTHING = 0.15  # of the full λ, where confidence is low; higher rounds an unmatched beat
 
 # The baseline's corner goes with the wander over the unrest, both in terms of the beat's amplitude.
-CORNER_GAIN_HZ = 1.64  # higher removes more motion, and more of a changed T wave
+CORNER_GAIN_HZ = 1.7  # higher removes more motion, and more of a changed T wave
 ST_OVER_PR = 1.6  # the ST segment's scatter counts as wander only up to so many times the PR segment's
 RESTING_WANDER = 0.004  # what a good recording shows anyway; lower raises the corner on a clean one
-FLOOR_UNREST, BREADTH_UNREST, DRIFT_UNREST = 0.147, 0.61, 3.0  # each squared, beside the misfit of the QRS
-EDGE_SHARE = 0.05  # of the rise; with all of it the baseline would eat into a beat that the detector missed
+FLOOR_UNREST, BREADTH_UNREST, DRIFT_UNREST = 0.15, 0.6, 3.2  # each squared, beside the misfit of the QRS
+EDGE_SHARE = 0.1  # of the weight, at an edge; with all of it the baseline would eat into a missed beat
 NO_BEATS_S = 1.0  # so long after the last beat that a template matched, the corner is back at its lowest
 
 
@@ -139,8 +139,10 @@ def _find_residual(stream: Stream, own: Samples, state: State, lead: int) -> Non
 def _remove_noise(stream: Stream, own: Samples, state: State, lead: int) -> None:
     smoother, noise, measured = state.smoother.leads[lead], state.noise[lead], state.noise_rings[lead]
     hop, start = stream.hop, stream.now - stream.hop - state.config[0].noise_lag
-    breadth = max(state.model.leads[lead].rms * noise.per_amplitude, LEAST_BREADTH)
-    gain = min(SMOOTHING_GAIN * noise.noise / math.sqrt(noise.noise_floor * breadth + 1e-12), LARGEST_GAIN)
+    model = state.model.leads[lead]
+    breadth = max(model.rms * noise.per_amplitude, LEAST_BREADTH)
+    gain = SMOOTHING_GAIN * noise.noise / math.sqrt(noise.noise_floor * breadth + 1e-12)
+    gain = min(gain, 1 + (LARGEST_GAIN - 1) * _modelled(model, start))
     confidence = hop_at(state.model_rings[lead, CONFIDENCE], start, hop)
     lam, residual = hop_at(measured[LAM], start, hop), hop_at(measured[RESIDUAL], start, hop)
     for i in range(hop):
@@ -156,25 +158,33 @@ def _remove_noise(stream: Stream, own: Samples, state: State, lead: int) -> None
 def _remove_baseline(stream: Stream, own: Samples, state: State, lead: int) -> None:
     model, config, measured = state.model.leads[lead], state.config[0], state.noise_rings[lead]
     hop, start = stream.hop, stream.now - stream.hop - config.noise_lag
-    # Where few beats match a template the model knows little, and the weights go over to 1.
-    fallback = model.unmatched * model.unmatched
-    rise_hz = 0.0
-    if start - model.last_matched < NO_BEATS_S * stream.fs:
-        wanted_hz = min(_wanted_corner_hz(model, state.noise[lead]), config.highest_hz)
-        rise_hz = (1 - fallback) * max(wanted_hz - config.corner_hz, 0.0)
+    modelled = _modelled(model, start)
+    fallback = model.unmatched * model.unmatched  # where few beats match, the confidence says little
+    wanted_hz = min(_wanted_corner_hz(model, state.noise[lead]), config.highest_hz)
     # The corner rises through the weights. Under a changing λ, a sloping baseline would leave a hump.
-    extra = (1 + rise_hz / config.corner_hz) ** 2 - 1
+    rise = 1 + modelled * max(wanted_hz / config.corner_hz - 1, 0.0)
+    plain = 1 - modelled  # the part of each weight that no edge lowers
     confidence = hop_at(state.model_rings[lead, CONFIDENCE], start, hop)
     flat, weights = hop_at(measured[FLAT], start, hop), state.scratch
     for i in range(hop):
         share = flat[i] if flat[i] > EDGE_SHARE else EDGE_SHARE
-        weights[i] = (confidence[i] + fallback * (1 - confidence[i])) * (1 + extra * share)
+        weights[i] = (confidence[i] + fallback * (1 - confidence[i])) * (
+            plain + (rise * rise - plain) * share
+        )
     # A cycle's mean is zero, so a pause lies off zero. The second stage must not take that for wander.
     offset = model.level * paused_share(model, start, start + hop)
     residual, x = hop_at(measured[RESIDUAL], start, hop), hop_at(own[INPUT], start, hop)
     decimated_qvr_process(state.baseline, lead, residual, weights, x, offset)
     cleaned = hop_at(own[OUTPUT], stream.now - stream.lag - hop, hop)
     subtract_lines(cleaned, state.baseline.leads[lead].baseline, cleaned)
+
+
+@inline
+def _modelled(model: ModelLead, sample: int) -> float:
+    """How far the templates hold the heartbeat here. At 0 it is all in the residual, so both filters ease."""
+    return (
+        1 - model.unmatched * model.unmatched if sample - model.last_matched < NO_BEATS_S * model.fs else 0.0
+    )
 
 
 @inline

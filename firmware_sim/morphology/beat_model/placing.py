@@ -35,7 +35,7 @@ UNMATCHED_CONFIDENCE = 0.05  # there the residual is the heartbeat
 SHIFTED_ST_CONFIDENCE = 0.03
 
 # The weight of one beat in each running mean. Higher follows a change sooner, and is less steady.
-BEAT_RATE, WANDER_RATE, ST_SCATTER_RATE = 0.2, 0.12, 0.07
+BEAT_RATE, WANDER_RATE, MISFIT_RATE, ST_SCATTER_RATE = 0.2, 0.12, 0.1, 0.07
 LONGEST_RR = 1.5  # of the usual interval; a pause counts for no more in its mean
 LARGEST_WANDER = 0.16  # in QRS heights; one jolt must not keep the corner high for long
 RMS_STRIDE = 4  # every fourth point tells a template's RMS well enough
@@ -147,7 +147,7 @@ def _choose_template(model: BeatModel, lead: int, placed: PlacedBeat, signal: Sa
         median = template_of(model.templates, lead, morphology)
         qrs = median[state.before - state.half : state.before + state.half + 1]
         shift, gain, share = fit(qrs, seen, model.scores)
-        state.misfit = misfit + BEAT_RATE * (1 - share - misfit)
+        state.misfit = misfit + MISFIT_RATE * (1 - share - misfit)
         limits = (OWN_SHARE, OWN_GAIN) if morphology == own else (BORROWED_SHARE, BORROWED_GAIN)
         least_share, most_gain = limits
         if share > least_share and 1 / most_gain < gain < most_gain:
