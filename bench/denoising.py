@@ -2,12 +2,16 @@
 
 Noise is added to a filtered record, and the figure is the gain in SNR against that record, in dB: the median
 over the records. With no noise added it is the SNR itself.
+
+With --all SVDB_FOLDER it scores every set of records in the manual's table, on both channels.
 """
 
 import argparse
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import wfdb
@@ -96,6 +100,32 @@ def draw_example(folder: Path, noise_folder: Path, figures: Figures) -> None:
     figures.draw("denoising", fs, {title: trace[shown] for title, trace in traces.items()}, reference[shown])
 
 
+class RecordSet(NamedTuple):
+    title: str
+    records: list[Path]
+    start_s: float = 0
+
+
+def other_records(folder: Path) -> list[Path]:
+    return sorted(path.with_suffix("") for path in folder.glob("*.hea") if path.stem not in RECORDS)
+
+
+def all_sets(folder: Path, supraventricular_folder: Path) -> list[RecordSet]:
+    others = other_records(folder)
+    return [
+        RecordSet("The twelve", [folder / name for name in RECORDS]),
+        *(RecordSet("The other 36", others, start_s) for start_s in (0, 1300, 1500)),
+        RecordSet("Supraventricular", [supraventricular_folder / str(n) for n in range(800, 806)], 1000),
+    ]
+
+
+def print_rows(title: str, all_cases: Sequence[tuple], methods: dict[str, Denoiser]) -> None:
+    for name, denoise in methods.items():
+        gains = " | ".join(f"{gain:.1f}" for gain in median_gains_db(denoise, all_cases).values())
+        print(f"| {title} | {name} | {gains} |", flush=True)
+        title = ""
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="WFDB records")
@@ -103,31 +133,38 @@ def main() -> None:
     parser.add_argument(
         "--records", nargs="+", default=RECORDS, help="names, or 'others' for all but the usual"
     )
-    parser.add_argument("--presets", nargs="+", default=[name for name in PRESET_NAMES if name != "fetal"])
+    parser.add_argument("--presets", nargs="+", help="by default all but fetal, or with --all diagnostic")
     parser.add_argument("--start", type=float, default=0, help="seconds into the records and the noise")
     parser.add_argument("--channel", type=int, default=0, help="of the records and the noise")
+    parser.add_argument(
+        "--all", type=Path, metavar="SVDB_FOLDER", help="in place of --records, --start and --channel"
+    )
     parser.add_argument("--plots", type=Path, help="a folder for a before-and-after plot of record 119")
     args = parser.parse_args()
     if args.plots:
         draw_example(args.folder, args.noise_folder, Figures(args.plots))
 
-    names = args.records
-    if names == ["others"]:
-        names = sorted(path.stem for path in args.folder.glob("*.hea") if path.stem not in RECORDS)
-    try:
-        records = [args.folder / name for name in names]
-        all_cases = list(cases(records, args.noise_folder, args.start, args.channel))
-    except (OSError, ValueError) as error:
-        parser.error(f"cannot read the records: {error}")
-    if not all_cases:
+    methods = dict(YARDSTICKS)
+    if args.all:
+        sets, channels, presets = all_sets(args.folder, args.all), [0, 1], ["diagnostic"]
+        del methods["causal Butterworth"]
+    else:
+        named = [args.folder / name for name in args.records]
+        records = other_records(args.folder) if args.records == ["others"] else named
+        sets, channels = [RecordSet(f"{len(records)} records", records, args.start)], [args.channel]
+        presets = [name for name in PRESET_NAMES if name != "fetal"]
+    if not all(each.records for each in sets):
         parser.error(f"{args.folder} holds no WFDB record")
+    methods |= {f"`{name}`": partial(clean, preset=name) for name in args.presets or presets}
 
     columns = ["no noise", *(f"{kind} at {snr} dB" for kind, snr in NOISE_SNR_DB.items() if kind != "none")]
-    print(f"| {len(names)} records | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
-    presets = {f"`{name}`": partial(clean, preset=name) for name in args.presets}
-    for name, denoise in (YARDSTICKS | presets).items():
-        gains = median_gains_db(denoise, all_cases)
-        print(f"| {name} | {' | '.join(f'{gain:.1f}' for gain in gains.values())} |", flush=True)
+    print(f"| Records | Method | {' | '.join(columns)} |\n{'|---' * (len(columns) + 2)}|")
+    for channel, (title, records, start_s) in itertools.product(channels, sets):
+        try:
+            all_cases = list(cases(records, args.noise_folder, start_s, channel))
+        except (OSError, ValueError) as error:
+            parser.error(f"cannot read the records: {error}")
+        print_rows(f"{title} from {start_s:g} s, channel {channel}", all_cases, methods)
 
 
 if __name__ == "__main__":
