@@ -52,6 +52,7 @@ def decimated_qvr_init(fs: float, corner_hz: float, hop: int, ahead: int, leads:
     group, half = hop // POINTS, ahead * POINTS
     band = 2 * min(CUTOFF_OVER_CORNER * corner_hz, HIGHEST_CUTOFF_HZ) * group / fs
     taps = band * np.sinc(band * (np.arange(half) - half + 0.5)) * np.kaiser(2 * half, KAISER_BETA)[:half]
+    taps *= min(2 * taps.sum(), 1) ** 2  # too short for a low cutoff, it would raise the corner, so it fades
     states = allocate(DecimatedLead, leads)
     for state in states:
         state.lam, state.per_gain = lam_for(corner_hz, fs) / group, 1 / (2 * taps.sum())

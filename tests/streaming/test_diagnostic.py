@@ -209,6 +209,13 @@ def test_a_class_number_that_is_used_again_forgets_its_old_shape():
     assert abs(np.mean([above_pr(error, FS, t, 0.24, 0.32) for t in TIMES[43:55:2]])) < 0.05
 
 
+def test_a_t_wave_that_stops_leaves_no_ghost():
+    output = cleaned(changed(P_WAVE + QRS), 0.003, 0)
+    for t in TIMES[CHANGE : CHANGE + 6]:
+        flanks = around(output, FS, t, 0.1, 0.14).mean() + around(output, FS, t, 0.44, 0.48).mean()
+        assert abs(around(output, FS, t, 0.27, 0.31).mean() - flanks / 2) < 0.005
+
+
 def test_one_jolt_does_not_flatten_a_t_wave_that_changes_after_it():
     truth = changed(P_WAVE + QRS + [(0.29, 0.045, -0.3)])
     jolt = draw_ecg(FS, DURATION_S, [(TIMES[CHANGE - 6], [(-0.06, 0.3, 5)])])
@@ -235,6 +242,15 @@ def test_with_no_beats_it_is_its_two_filters_alone():
     plain = flutter - whole_record_baseline(flutter, FS, 0.35, LOOK_AHEAD_S)
     assert np.abs(clean(flutter, FS, beats=[], smoothing=0) - plain).max() < 0.005
     assert np.abs(clean(flutter, FS, beats=[]) - plain)[FS:-FS].max() < 0.03
+
+
+@pytest.mark.parametrize("corner_hz", [0.05, 0.15, 0.35, 1, 5])
+def test_half_the_amplitude_passes_within_an_octave_above_the_corner(corner_hz):
+    def passed(hz):
+        wave = np.sin(2 * np.pi * hz * np.arange(120 * FS) / FS)
+        return np.ptp(clean(wave, FS, beats=[], corner_hz=corner_hz, smoothing=0)[30 * FS : -30 * FS]) / 2
+
+    assert passed(0.8 * corner_hz) < 0.5 < passed(2 * corner_hz)
 
 
 @in_quiet_and_noise

@@ -14,7 +14,8 @@ AHEAD_S = 2.1
 
 def low_pass(fs, corner_hz, ahead_s):
     length, cutoff_hz = 2 * round(ahead_s * fs) + 1, min(1.2 * corner_hz, 1)
-    return signal.firwin(length, cutoff_hz, fs=fs, window=("kaiser", 2.5), scale=False)
+    taps = signal.firwin(length, cutoff_hz, fs=fs, window=("kaiser", 2.5), scale=False)
+    return taps * min(taps.sum(), 1) ** 2
 
 
 def whole_record_baseline(x, fs, corner_hz, ahead_s, weights=1.0):
