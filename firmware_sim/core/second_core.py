@@ -6,10 +6,10 @@ That process only saves time: whatever it fails to leave in the cache is compile
 import importlib
 import os
 import pickle
-import queue
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,6 +20,7 @@ from firmware_sim.core.cache_files import is_missing_from_disk
 from firmware_sim.core.linking import Call
 
 _POLL_S = 0.1  # on Windows, Ctrl-C cannot break a longer wait
+_PATIENCE_S = 30.0  # for the helper's last kernel, beyond as long again as our own took
 
 
 def compile_together(calls: Iterable[Call]) -> None:
@@ -30,11 +31,13 @@ def compile_together(calls: Iterable[Call]) -> None:
     first, second = waiting.popleft(), waiting.popleft()
     feeder = threading.Thread(target=_feed, args=(helper, second, waiting), daemon=True)
     feeder.start()
+    started_s = time.monotonic()
     try:
         first.machine_code()
         while call := _next(waiting):
             call.machine_code()
-        while feeder.is_alive():
+        deadline_s = 2 * time.monotonic() - started_s + _PATIENCE_S
+        while feeder.is_alive() and time.monotonic() < deadline_s:
             feeder.join(_POLL_S)
     finally:
         helper.kill()
@@ -74,32 +77,21 @@ def _start_helper() -> subprocess.Popen[bytes] | None:
 
 def _feed(helper: subprocess.Popen[bytes], call: Call | None, waiting: deque[Call]) -> None:
     orders, answers = cast(IO[bytes], helper.stdin), cast(IO[bytes], helper.stdout)
-    with suppress(OSError):
+    with suppress(OSError, LookupError):
         while call:
-            source = call.kernel.py_func
-            pickle.dump((source.__module__, source.__name__, call.arguments), orders)
+            module = call.kernel.py_func.__module__
+            names = [name for name, value in vars(sys.modules[module]).items() if value is call.kernel]
+            orders.write(b"." + pickle.dumps((module, names[0], call.arguments)))
             orders.flush()
             call = _next(waiting) if answers.read(1) else None
 
 
 def _help() -> None:
-    orders: queue.SimpleQueue[tuple[str, str, tuple[object, ...]]] = queue.SimpleQueue()
-
-    def work() -> None:
-        try:
-            while True:
-                module, name, arguments = orders.get()
-                getattr(importlib.import_module(module), name).compile(arguments)
-                os.write(sys.stdout.fileno(), b".")
-        finally:
-            os._exit(1)
-
-    threading.Thread(target=work).start()
-    try:
-        while True:
-            orders.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)  # its parent is gone, and a compilation cannot be called off
+    """Ends with its orders. No thread may wait for them meanwhile: on Windows that would block imports."""
+    while sys.stdin.buffer.read(1):
+        module, name, arguments = pickle.load(sys.stdin.buffer)
+        getattr(importlib.import_module(module), name).compile(arguments)
+        os.write(sys.stdout.fileno(), b".")
 
 
 if __name__ == "__main__":

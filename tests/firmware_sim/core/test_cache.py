@@ -31,9 +31,10 @@ with on_first_compile(lambda: print("compiling")):
 PAIR = (
     CALLER
     + """
-@kernel
-def other(x):
+def twice_more(x):
     return more(more(x))
+
+other = kernel(twice_more)
 """
 )
 TOGETHER = """
