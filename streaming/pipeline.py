@@ -1,7 +1,7 @@
 """The host's side of the chain: it checks what callers pass, and shapes what comes out."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from firmware_sim.chain.analyser import Analyser
 from firmware_sim.chain.assembly import NOTHING, Chain, ChainConfig, Finished
 from firmware_sim.core.events import NO_EPISODES, NO_WAVES, SignalState
+from firmware_sim.core.linking import Call
 from firmware_sim.core.second_core import compile_together
 from firmware_sim.core.structs import Records, Samples
 from firmware_sim.export.settings import firmware_parameters
@@ -99,7 +100,7 @@ class Pipeline:
         self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
         self._limits = checked_limits(limits, analysis)
         self._start(0)
-        self._load_kernel()
+        self._load()
 
     def _checked_wave_lead(self, analysis: object, wave_lead: int | None) -> int | None:
         if not isinstance(analysis, bool | np.bool_):
@@ -121,10 +122,16 @@ class Pipeline:
 
         return FirmwareChain(self._preset, config, self._parameters)
 
-    def _load_kernel(self) -> None:
+    def _load(self) -> None:
+        self._load_chain(beside=self._analyser.calls() if self._analyser else ())
+        self._load_analysis()
+
+    def _load_chain(self, beside: Sequence[Call] = ()) -> None:
         with noting_compile_time(self._preset.name + "-firmware" * self._firmware):
-            compile_together([*self._chain.calls(), *(self._analyser.calls() if self._analyser else ())])
+            compile_together([*self._chain.calls(), *beside])
             self._chain.load_kernel()
+
+    def _load_analysis(self) -> None:
         if self._analyser:
             self._analyser.load_kernel()
 
@@ -242,12 +249,15 @@ class Pipeline:
         clean, beats, states = finished
         shaped = clean.reshape(-1, self._leads) if self._in_columns else clean
         if self._analyser:
-            waves, episodes = self._analyser.process(clean, beats, self._ended)
+            waves, episodes = self._analysed(self._analyser, clean, beats)
             if len(waves) or len(episodes):
                 result = _AnalysedResult(shaped, beats, states)
                 result._waves, result._episodes = waves, episodes
                 return result
         return tuple.__new__(Result, (shaped, beats, states))  # its own constructor takes twice as long
+
+    def _analysed(self, analyser: Analyser, clean: Samples, beats: Records) -> tuple[Records, Records]:
+        return analyser.process(clean, beats, self._ended)
 
 
 def _checked_firmware(firmware: object, beat_lead: BeatLead | None, leads: int) -> bool:

@@ -23,6 +23,7 @@ MOST_HELD_BYTES = 64 << 20  # a quarter of an hour of eight leads at 1000 Hz; be
 _HELD_BLOCK_BYTES = 300  # about what a block weighs without its samples
 _REDRAW_S = 0.2
 _NO_RESULTS = "The run ended before the kernels were compiled, so no beats were looked for."
+_SOME_RESULTS = "The run ended before all the kernels were compiled, so its results are incomplete."
 
 
 def run_stream(
@@ -101,7 +102,7 @@ def _blocks(source: Source, status: Status, limit: int | None) -> Iterator[Block
 class _Loop:
     """Hands each block to the pipeline and to the outputs.
 
-    While the kernel compiles, the outputs get the raw samples at once, and the leads are held for it.
+    While the kernels compile, the outputs get the raw samples at once, and the leads are held for them.
     """
 
     def __init__(self, status: Status, outputs: Sequence[Output]) -> None:
@@ -130,10 +131,13 @@ class _Loop:
         if status.compiling:
             # A file that is read at full speed loses nothing by waiting.
             timeless = not status.info.live and block.arrival_s is None and len(block.samples) > 0
-            self._catch_up(
-                lambda: (timeless or self._held_bytes > MOST_HELD_BYTES) and not status.stop.is_set()
-            )
-            if status.compiling and timeless:
+
+            def patient() -> bool:
+                stuck = timeless and not self._can_take(len(block.samples))
+                return (stuck or self._held_bytes > MOST_HELD_BYTES) and not status.stop.is_set()
+
+            self._catch_up(patient)
+            if status.compiling and timeless and status.stop.is_set():
                 return
         leads = block.samples.take(self._columns, axis=1)
         arrival, events = status.add_block(block, leads)
@@ -150,18 +154,28 @@ class _Loop:
         self._write(block.samples, self._nothing(), events)
 
     def _catch_up(self, patient: Callable[[], bool]) -> None:
-        """Processes what was held, if the kernel is ready or gets ready for as long as `patient` says."""
+        """Processes what was held, as far as the kernels are ready, or get ready while it is `patient`."""
         status = self._status
         while _is_compiling(status.pipeline, _REDRAW_S if patient() else 0.0):
+            self._process_held()
             if not patient():
                 return
             self._write(self._no_raw, self._nothing(), [])
         status.compiling = False
-        while self._held:
+        self._process_held()
+
+    def _process_held(self) -> None:
+        status = self._status
+        while self._held and self._can_take(len(self._held[0][1])):
             arrival, leads = self._held.popleft()
+            self._held_bytes -= leads.nbytes + _HELD_BLOCK_BYTES
             out = status.pipeline.push(leads, lead_off=arrival.lead_off)
             events = status.add_results(arrival, out.beats, out.states, out.waves, out.episodes)
             self._write(self._no_raw, out, events)
+
+    def _can_take(self, samples: int) -> bool:
+        pipeline = self._status.pipeline
+        return not isinstance(pipeline, BackgroundPipeline) or pipeline.can_take(samples)
 
     def _end(self, patient: bool) -> None:
         """A run that was stopped waits for the kernel only if its results are to be stored."""
@@ -185,11 +199,14 @@ class _Loop:
 
     def _end_without_results(self) -> None:
         status, nothing = self._status, self._nothing()
+        began = sum(len(leads) for _, leads in self._held) < status.samples
         events = [
             e for held, _ in self._held for e in status.add_results(held, nothing.beats, nothing.states)
         ]
         if status.samples:
-            events.append(Event("warning", status.samples, status.samples, _NO_RESULTS))
+            events.append(
+                Event("warning", status.samples, status.samples, _SOME_RESULTS if began else _NO_RESULTS)
+            )
         self._write(self._no_raw, nothing, events + status.end_stretches())
 
     def _nothing(self) -> Result:

@@ -14,7 +14,8 @@ from firmware_sim.core.events import EpisodeKind
 from firmware_sim.core.structs import Records
 from streaming.outputs.run_events import Event
 
-HELD_BEATS = MOST_BACKDATED_BEATS + 200
+MOST_UNLABELLED_BEATS = 200
+HELD_BEATS = MOST_BACKDATED_BEATS + MOST_UNLABELLED_BEATS
 
 
 @dataclass(slots=True)

@@ -22,7 +22,7 @@ EPISODES = {
 }
 
 COMPILER_THREAD = "ecgstream compiler"
-COMPILING = "Compiling the kernels for this computer. This happens once; a PC needs up to half a minute."
+COMPILING = "Compiling the kernels for this computer. This happens once; a PC needs 10 to 20 seconds."
 AWAITING_COMPILER = "The clean trace and the beats will catch up once the kernels are compiled."
 
 LABELS = {"N": "normal", "S": "supraventricular", "V": "ventricular", "Q": "cannot tell"}

@@ -18,6 +18,7 @@ from drivers.synthetic import SyntheticSource, synthetic_ecg
 from streaming import run
 from streaming.cli import main
 from streaming.outputs.interface import Output
+from streaming.outputs.nn_intervals import MOST_UNLABELLED_BEATS
 from streaming.outputs.recorder import Recorder
 from streaming.outputs.terminal.commentary import Commentary
 from streaming.pipeline import Pipeline
@@ -26,20 +27,29 @@ from tests.drivers.rig import needs_terminals, on_pseudo_terminal
 from tests.streaming.outputs.runs import FS, LIMIT_S, Collector, Scripted, ecg, in_blocks, rows, wait_until
 
 
-@pytest.fixture
-def compiled(monkeypatch):
-    """The kernel seems to compile until this is set."""
+def held_back(monkeypatch, method):
     Pipeline(FS, analysis=True)
-    done, load = threading.Event(), Pipeline._load_kernel
+    done, load = threading.Event(), getattr(Pipeline, method)
 
-    def load_slowly(pipeline):
+    def load_slowly(pipeline, **keywords):
         with event.trigger_event("numba:compile"):
             done.wait(LIMIT_S)
-        load(pipeline)
+        load(pipeline, **keywords)
 
-    monkeypatch.setattr(Pipeline, "_load_kernel", load_slowly)
+    monkeypatch.setattr(Pipeline, method, load_slowly)
     yield done
     done.set()
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """The chain seems to compile until this is set."""
+    yield from held_back(monkeypatch, "_load_chain")
+
+
+@pytest.fixture
+def analysis_compiled(monkeypatch):
+    yield from held_back(monkeypatch, "_load_analysis")
 
 
 class When(Output):
@@ -85,6 +95,10 @@ def test_raw_samples_go_ahead_and_the_results_catch_up_to_the_bit(compiled, tmp_
 
     assert ahead == [(ready_at, 0)]
     assert summary | {"started": None} == expected | {"started": None}
+    assert_the_same_files(tmp_path)
+
+
+def assert_the_same_files(tmp_path):
     for name in (
         "raw.dat",
         "clean.dat",
@@ -101,6 +115,39 @@ def test_raw_samples_go_ahead_and_the_results_catch_up_to_the_bit(compiled, tmp_
             if name == "events.csv"
             else found == usual
         )
+
+
+@pytest.mark.parametrize(("live", "ready_s"), [(True, 20), (False, 20), (True, 400), (False, 400)])
+def test_beats_go_a_little_ahead_of_their_analysis(analysis_compiled, tmp_path, live, ready_s):
+    ahead, late, blocks = [], Collector(), in_blocks(ecg(400))
+
+    def finish_compiling():
+        if not analysis_compiled.is_set():
+            ahead.append((late.status.beats, sum(len(update.waves) for update in late.updates)))
+            analysis_compiled.set()
+
+    def due(status):
+        waiting = len(late.updates) > 9 and not any(len(update.raw) for update in late.updates[-3:])
+        return waiting or status.time_s >= ready_s
+
+    summary = run_stream(
+        Scripted(blocks, live=live), Recorder(tmp_path / "late"), late, When(due, finish_compiling)
+    )
+    usual = Pipeline(FS, analysis=True)
+    expected = run_stream(Scripted(blocks, live=live), Recorder(tmp_path / "usual"), pipeline=usual)
+
+    [(beats, waves)] = ahead
+    assert min(ready_s, 100) <= beats <= MOST_UNLABELLED_BEATS and waves == 0
+    assert summary | {"started": None} == expected | {"started": None}
+    assert_the_same_files(tmp_path)
+
+
+def test_a_run_that_ends_before_its_analysis_says_so(analysis_compiled):
+    stop, seen = threading.Event(), Collector()
+    stopping = When(lambda status: status.beats >= 5, stop.set)
+    summary = run_stream(Scripted(in_blocks(ecg(20)), live=True), seen, stopping, stop=stop)
+    [warning] = [event for update in seen.updates for event in update.events if event.kind == "warning"]
+    assert summary["beats"] >= 5 and summary["sdnn_ms"] is None and "incomplete" in warning.message
 
 
 def test_a_file_at_full_speed_waits_for_the_kernel(compiled):
