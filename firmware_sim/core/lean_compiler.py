@@ -128,12 +128,12 @@ class KernelCompiler(_LeanCompiler):
         codegen = self.state.targetctx.codegen()
         self.state.library = _KernelLibrary(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
-        with shortcuts():
+        with _shortcuts(codegen):
             return super().compile_extra(function)
 
 
 @contextmanager
-def shortcuts() -> Iterator[None]:
+def _shortcuts(codegen: Any) -> Iterator[None]:
     """Changes to numba as a whole. They last only while we hold its compiler's lock."""
     with numba.core.compiler_lock.global_compiler_lock, ExitStack() as undo:
 
@@ -141,6 +141,7 @@ def shortcuts() -> Iterator[None]:
             undo.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, value)
 
+        replace(codegen, "_library_class", _StepLibrary)  # for numba's own steps, such as `min`
         # numba prints every struct in full for each overload that it tries in vain.
         replace(types.Record, "__repr__", lambda _: "Record")
         # It would work out anew, at every `+`, what the sum of two integers is, and how that is done.

@@ -7,6 +7,7 @@ The stages share one look-ahead. At each hop QVR is substituted back through all
 that provisional solution. It is least sure at the far end, where the taps are smallest.
 """
 
+import functools
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -47,11 +48,19 @@ class DecimatedQvr(NamedTuple):
     taps: Samples  # half of the low-pass, from its far end to its middle; then a hop of zeros
 
 
+@functools.lru_cache(maxsize=8)
+def _low_pass(band: float, half: int) -> Samples:
+    taps: Samples = (
+        band * np.sinc(band * (np.arange(half) - half + 0.5)) * np.kaiser(2 * half, KAISER_BETA)[:half]
+    )
+    return taps
+
+
 def decimated_qvr_init(fs: float, corner_hz: float, hop: int, ahead: int, leads: int) -> DecimatedQvr:
     """A baseline remover that looks `ahead` hops ahead, as after a long run of missing samples."""
     group, half = hop // POINTS, ahead * POINTS
     band = 2 * min(CUTOFF_OVER_CORNER * corner_hz, HIGHEST_CUTOFF_HZ) * group / fs
-    taps = band * np.sinc(band * (np.arange(half) - half + 0.5)) * np.kaiser(2 * half, KAISER_BETA)[:half]
+    taps = _low_pass(band, half)
     taps *= min(2 * taps.sum(), 1) ** 2  # too short for a low cutoff, it would raise the corner, so it fades
     states = allocate(DecimatedLead, leads)
     for state in states:
