@@ -99,7 +99,7 @@ class Pipeline:
         self._beat_lead = None if beat_lead is None else checked_beat_lead(beat_lead, self._leads)
         self._wave_lead = self._checked_wave_lead(analysis, wave_lead)
         self._limits = checked_limits(limits, analysis)
-        self._start(0)
+        self.reset()
         self._load()
 
     def _checked_wave_lead(self, analysis: object, wave_lead: int | None) -> int | None:
@@ -137,10 +137,7 @@ class Pipeline:
 
     def reset(self, first_sample: int = 0) -> None:
         """Forgets everything and starts a new stream, whose samples are numbered from `first_sample`."""
-        self._start(int(_FIRST_SAMPLE.checked(first_sample)))
-        self._chain.load_kernel()  # or the first block would be a slow one
-
-    def _start(self, start: int) -> None:
+        start, again = int(_FIRST_SAMPLE.checked(first_sample)), hasattr(self, "_chain")
         config = ChainConfig(self._fs, self._leads, self._mains, self._beat_lead, start)
         self._chain = self._new_chain(config)
         lead = self._wave_lead
@@ -148,6 +145,8 @@ class Pipeline:
         self._in_columns = self._leads > 1
         self._nothing = Result(*NOTHING), Result(np.empty((0, self._leads)), *NOTHING[1:])
         self._ended = self._flat = False
+        if again:
+            self._chain.load_kernel()  # or the first block would be a slow one
 
     def push(self, block: ArrayLike, lead_off: bool = False, *, beats: ArrayLike | None = None) -> Result:
         """Takes the next samples, of shape (n,) or (n, leads), with NaN for a missing one.

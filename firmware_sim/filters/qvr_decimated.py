@@ -50,9 +50,10 @@ class DecimatedQvr(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def _low_pass(band: float, half: int) -> Samples:
-    taps: Samples = (
-        band * np.sinc(band * (np.arange(half) - half + 0.5)) * np.kaiser(2 * half, KAISER_BETA)[:half]
-    )
+    taps: Samples = band * np.sinc(band * (np.arange(half) - half + 0.5))
+    taps *= np.kaiser(2 * half, KAISER_BETA)[:half]
+    taps *= min(2 * taps.sum(), 1) ** 2  # too short for a low cutoff, it would raise the corner, so it fades
+    taps.flags.writeable = False  # every stream shares them
     return taps
 
 
@@ -61,7 +62,6 @@ def decimated_qvr_init(fs: float, corner_hz: float, hop: int, ahead: int, leads:
     group, half = hop // POINTS, ahead * POINTS
     band = 2 * min(CUTOFF_OVER_CORNER * corner_hz, HIGHEST_CUTOFF_HZ) * group / fs
     taps = _low_pass(band, half)
-    taps *= min(2 * taps.sum(), 1) ** 2  # too short for a low cutoff, it would raise the corner, so it fades
     states = allocate(DecimatedLead, leads)
     for state in states:
         state.lam, state.per_gain = lam_for(corner_hz, fs) / group, 1 / (2 * taps.sum())

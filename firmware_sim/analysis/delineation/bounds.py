@@ -22,7 +22,7 @@ BACKGROUND_WEIGHT = f32(11.5)  # noise or a P wave beside the QRS adds so much t
 BACKGROUND_FROM, BACKGROUND_TO = ticks(32), ticks(104)
 THRESHOLD_SPREAD = f32(1.3)  # between the three thresholds
 CURVATURE_WEIGHT = f32(0.4)  # a turning point inside the QRS has no slope, but is not quiet
-LONGEST_LULL = f32(3)  # in ticks with no activity at all
+LONGEST_LULL = f32(2)  # in ticks with no activity at all
 QRS_ONSET_OFFSET = f32(-1.25)
 QRS_END_OFFSET = f32(-0.5)
 
