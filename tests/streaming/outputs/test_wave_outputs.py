@@ -14,7 +14,8 @@ from tests.streaming.drawn_beats import VENTRICULAR, Drawn, draw
 from tests.streaming.outputs.runs import FS, Scripted, in_blocks, rows
 from tests.streaming.outputs.test_report import pages, poppler
 
-X = draw([Drawn()] * 10 + [VENTRICULAR, Drawn(rr=1.2)] + [Drawn()] * 10, FS)[0]
+RAISED = Drawn(st_mv=0.05)  # so that every measure has a median to compare digits with
+X = draw([RAISED] * 10 + [VENTRICULAR, Drawn(rr=1.2)] + [RAISED] * 10, FS)[0]
 
 
 def waves_page(folder):
