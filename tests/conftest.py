@@ -8,6 +8,10 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Some tests run make, which would take over the flags of a make that runs the tests.
+for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL"):
+    os.environ.pop(name, None)
+
 DATA = Path(os.environ.get("ECGSTREAM_DATA") or Path(__file__).parents[2] / "shared" / "data")
 
 
