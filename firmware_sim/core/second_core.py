@@ -19,6 +19,7 @@ from typing import IO, cast
 from firmware_sim.core.cache_files import is_missing_from_disk
 from firmware_sim.core.linking import Call
 
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import take_orders; take_orders()"
 _POLL_S = 0.1  # on Windows, Ctrl-C cannot break a longer wait
 _PATIENCE_S = 30.0  # for the helper's last kernel, beyond as long again as our own took
 
@@ -64,11 +65,10 @@ def _start_helper() -> subprocess.Popen[bytes] | None:
         return None
     try:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
     except (OSError, ValueError):
@@ -86,13 +86,9 @@ def _feed(helper: subprocess.Popen[bytes], call: Call | None, waiting: deque[Cal
             call = _next(waiting) if answers.read(1) else None
 
 
-def _help() -> None:
-    """Ends with its orders. No thread may wait for them meanwhile: on Windows that would block imports."""
+def take_orders() -> None:
+    """The second process. It reads and compiles in turn: on Windows, a waiting read blocks imports."""
     while sys.stdin.buffer.read(1):
         module, name, arguments = pickle.load(sys.stdin.buffer)
         getattr(importlib.import_module(module), name).compile(arguments)
         os.write(sys.stdout.fileno(), b".")
-
-
-if __name__ == "__main__":
-    _help()
