@@ -12,7 +12,7 @@ from firmware_sim.chain.stream import Design
 from firmware_sim.core.events import BEAT, STATE_CHANGE, Beat, StateChange
 from firmware_sim.core.jit import kernel
 from firmware_sim.core.linking import Call, Pinned
-from firmware_sim.core.structs import Array, Records, Samples
+from firmware_sim.core.structs import Array, Records, Samples, first_records
 from firmware_sim.detector.float_input import Detect, detector_link, most_beats, most_changes
 from firmware_sim.detector.multilead.core import multilead_process
 from firmware_sim.detector.multilead.state import PENDING, Lead, Panel, multilead_init
@@ -43,10 +43,8 @@ class AllLeads:
 
     def __init__(self, fs: float, leads: int, first_sample: int = 0) -> None:
         self.state, self._fs, self._leads = multilead_init(fs, leads, first_sample), fs, leads
-        self._reports, self._parts = (
-            self._reports_for(int(fs)),
-            Pinned(Parts._make((detector_link, *self.state))),
-        )
+        self._reports = self._reports_for(int(fs))
+        self._parts = Pinned(Parts._make((detector_link, *self.state)))
 
     @staticmethod
     @functools.cache
@@ -64,7 +62,7 @@ class AllLeads:
         beats, changes = self._reports if count <= self._fs else self._reports_for(count)
         run, parts = self.load_kernel()
         n_beats, n_changes = run(parts, block, lead_off, last, beats, changes)
-        return beats[:n_beats].copy(), changes[:n_changes].copy()
+        return first_records(beats, n_beats), first_records(changes, n_changes)
 
     def _reports_for(self, count: int) -> tuple[Records, Records]:
         beats = np.zeros(most_beats(count, self._fs) + 2 * PENDING, BEAT)
